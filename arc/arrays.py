@@ -1,0 +1,141 @@
+"""Array helpers shared by the whole core: input checks and sparse bookkeeping."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import ArrayLike, NDArray
+
+from arc.errors import ModelError
+
+Array: TypeAlias = NDArray[Any]
+Sparse: TypeAlias = Any
+Shape: TypeAlias = tuple[int, ...]
+
+
+def finite(value: ArrayLike, what: str) -> Array:
+    """Return a float copy of `value`, or say why it is not finite real data."""
+    try:
+        raw = value.toarray() if sp.issparse(value) else np.asarray(value)  # type: ignore[union-attr]
+        if np.iscomplexobj(raw):
+            raise TypeError
+        array = np.array(raw, dtype=float)
+    except (TypeError, ValueError):
+        raise ModelError(f"{what} must be real numbers in a regular array.") from None
+    if not np.isfinite(array).all():
+        at = tuple(np.argwhere(~np.isfinite(array))[0].tolist())
+        place = f" at {list(at)}" if at else ""
+        raise ModelError(f"{what} is {array[at]}{place}. Give finite numbers.")
+    return array
+
+
+def number(value: Any, what: str, least: float = 0.0) -> float:
+    """Return `value` as one finite number that is at least `least`."""
+    array = finite(value, what)
+    if array.ndim or array < least:
+        raise ModelError(f"{what} must be one number, at least {least:g}; got {value}.")
+    return float(array)
+
+
+def whole(value: Any, what: str, least: int = 0) -> int:
+    """Return `value` as an integer that is at least `least`."""
+    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
+        raise ModelError(f"{what} must be a whole number, at least {least}; got {value!r}.")
+    return int(value)
+
+
+def spread(value: ArrayLike, shape: Shape, what: str) -> Array:
+    """Broadcast `value` to `shape` and flatten it."""
+    try:
+        return np.broadcast_to(value, shape).astype(float).ravel()
+    except ValueError:
+        raise ModelError(
+            f"{what} has shape {np.shape(value)}, which does not fit shape {shape}. "
+            "Give a scalar or one value an entry."
+        ) from None
+
+
+def sparse(data: ArrayLike, rows: ArrayLike, columns: ArrayLike, shape: Shape) -> Sparse:
+    """Build a CSR matrix from triplets; a scalar `data` is repeated and duplicates add up."""
+    return sp.csr_array((np.broadcast_to(data, np.shape(rows)), (rows, columns)), shape=shape)
+
+
+def summing(groups: Array, count: int, weights: ArrayLike = 1.0) -> Sparse:
+    """Return the matrix that adds entry k, weighted, into row groups[k]."""
+    return sparse(weights, groups, np.arange(len(groups)), (count, len(groups)))
+
+
+def row_of(matrix: Sparse) -> Array:
+    """Return the row of each stored entry of a CSR matrix."""
+    return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+
+
+def ranges(starts: Array, lengths: Array) -> Array:
+    """Concatenate arange(start, start + length) over all pairs."""
+    return np.repeat(starts - np.cumsum(lengths) + lengths, lengths) + np.arange(lengths.sum())
+
+
+def resized(matrix: Sparse, rows: int | None = None, columns: int | None = None) -> Sparse:
+    """Pad a CSR matrix with empty rows and columns."""
+    shape = (rows or matrix.shape[0], columns or matrix.shape[1])
+    if shape == matrix.shape:
+        return matrix
+    pointers = np.pad(matrix.indptr, (0, shape[0] - matrix.shape[0]), mode="edge")
+    return sp.csr_array((matrix.data, matrix.indices, pointers), shape=shape)
+
+
+def scale_rows(matrix: Sparse, factors: ArrayLike) -> Sparse:
+    """Multiply each row of a CSR matrix by its factor."""
+    each = np.repeat(np.broadcast_to(factors, matrix.shape[0]), np.diff(matrix.indptr))
+    scaled = sp.csr_array(
+        (matrix.data * each, matrix.indices.copy(), matrix.indptr.copy()), shape=matrix.shape
+    )
+    scaled.eliminate_zeros()
+    return scaled
+
+
+def without_residue(result: Sparse, magnitude: Sparse, tolerance: float = 1e-14) -> Sparse:
+    """Drop the entries of a sum that are rounding error beside the magnitude of their terms.
+
+    Left in, 1e-17 * x == 0 would force x to zero.
+    """
+    if np.isnan(result.data).any():
+        raise ModelError("The model's data give NaN, as in inf - inf or 0 * inf. Use finite data.")
+    magnitude.data = tolerance * np.minimum(magnitude.data, 1e300)
+    return sp.csr_array(result.multiply(abs(result) > magnitude))
+
+
+def propagate(step: Sparse, inputs: Sparse) -> Sparse:
+    """Solve s = step @ s + inputs for a strictly lower triangular `step`, by repeated squaring."""
+    while step.nnz:
+        inputs = inputs + step @ inputs
+        step = step @ step
+    return inputs
+
+
+def distinct_rows(matrix: Sparse, signed: bool = True) -> tuple[Array, Array, Array]:
+    """Find the rows that are multiples of each other.
+
+    Returns (kept, group, factor) with row i = factor[i] * row kept[group[i]]. Without `signed`,
+    only positive multiples count.
+    """
+    matrix = matrix.sorted_indices()
+    matrix.eliminate_zeros()
+    count = matrix.shape[0]
+    filled = np.diff(matrix.indptr) > 0
+    lead = np.ones(count)
+    lead[filled] = matrix.data[matrix.indptr[:-1][filled]]
+    if not signed:
+        lead = np.abs(lead)
+    unit = scale_rows(matrix, 1 / lead)
+    mantissa, exponent = np.frexp(unit @ np.random.default_rng(0).uniform(1, 2, unit.shape[1]))
+    fingerprint = np.ldexp(np.round(mantissa, 12), exponent)
+    _, first, twin = np.unique(fingerprint, return_index=True, return_inverse=True)
+    twin = first[twin]
+    # A fingerprint only proposes a twin; the entries decide.
+    copies = np.flatnonzero(twin != np.arange(count))
+    excess = abs(unit[copies] - unit[twin[copies]]) - 1e-13 * abs(unit[copies])
+    wrong = copies[row_of(excess)[excess.data > 0]]
+    twin[wrong] = wrong
+    kept, group = np.unique(twin, return_inverse=True)
+    return kept, group, lead / lead[twin]

@@ -1,0 +1,24 @@
+"""Matrices of affine functions, stored row-major in an `Affine`."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from arc.conic.affine import Affine
+
+
+def transposed(matrix: Affine, rows: int) -> Affine:
+    return matrix[np.arange(len(matrix)).reshape(rows, -1).T.ravel()]
+
+
+def identity_times(scalar: Affine, order: int) -> Affine:
+    return scalar.mapped(np.eye(order).reshape(-1, 1))
+
+
+def block_matrix(sizes: Sequence[int], blocks: Mapping[tuple[int, int], Affine]) -> Affine:
+    """Assemble a square matrix; blocks that are left out are zero."""
+    starts = np.cumsum([0, *sizes])
+    places = np.arange(starts[-1] ** 2).reshape(starts[-1], -1)
+    targets = [places[starts[i] : starts[i + 1], starts[j] : starts[j + 1]] for i, j in blocks]
+    entries = Affine.stack(list(blocks.values()))
+    return entries.totals(np.concatenate(targets, axis=None), places.size)

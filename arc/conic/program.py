@@ -1,0 +1,160 @@
+"""A conic program under construction: affine functions that must lie in cones."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+
+from arc.arrays import Array, Sparse, distinct_rows, row_of, sparse
+from arc.conic.affine import Affine
+
+Kind = Literal["zero", "nonneg", "soc", "psd", "exp", "power"]
+
+_LONG_SUM = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Cones:
+    """Consecutive cones of one kind, in Clarabel's conventions.
+
+    `sizes` holds the rows of each cone; the rows of "zero" and "nonneg" are cones of size 1.
+    A "psd" cone holds the upper triangle by columns, with off-diagonal entries times sqrt(2).
+    """
+
+    kind: Kind
+    body: Affine
+    sizes: Array
+    exponent: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Link:
+    """A CVXPY expression that equals, or with `below` is at most, some columns (row-major)."""
+
+    expression: Any
+    columns: Array
+    below: bool = False
+
+
+def triangle(order: int) -> Sparse:
+    """Return the map from a row-major square matrix to the "psd" form of its symmetric part."""
+    column, row = np.tril_indices(order)
+    weight = np.where(row == column, 0.5, np.sqrt(0.5))
+    shape = (len(row), order * order)
+    places = np.arange(len(row))
+    return sparse(weight, places, row * order + column, shape) + sparse(
+        weight, places, column * order + row, shape
+    )
+
+
+def triangle_order(size: int) -> int:
+    return int(np.sqrt(2 * size))
+
+
+@dataclass(eq=False)
+class Program:
+    """Minimise `objective` subject to `cones`, and to CVXPY constraints tied in by `links`."""
+
+    width: int = 1
+    objective: Affine = field(default_factory=lambda: Affine.zeros(1))
+    cones: list[Cones] = field(default_factory=list)
+    links: list[Link] = field(default_factory=list)
+    external: list[Any] = field(default_factory=list)
+
+    def columns(self, count: int) -> Array:
+        self.width += count
+        return np.arange(self.width - count, self.width)
+
+    def variables(self, count: int, nonneg: bool = False) -> Affine:
+        new = Affine.of(self.columns(count))
+        if nonneg:
+            self.nonneg(new)
+        return new
+
+    def symmetric(self, order: int) -> Affine:
+        """Return a new symmetric matrix, row-major."""
+        return self.variables(order * (order + 1) // 2).mapped(triangle(order).T)
+
+    def add(self, kind: Kind, body: Affine, sizes: Array | int, exponent: float = 0.0) -> Cones:
+        if isinstance(sizes, int):
+            sizes = np.full(len(body) // sizes, sizes)
+        cones = Cones(kind, body, sizes, exponent)
+        if len(body):
+            self.cones.append(cones)
+        return cones
+
+    def zero(self, body: Affine) -> Cones:
+        return self.add("zero", body, 1)
+
+    def nonneg(self, body: Affine) -> Cones:
+        return self.add("nonneg", body, 1)
+
+    def semidefinite(self, matrix: Affine) -> Cones:
+        """Ask that the symmetric part of a row-major square matrix be positive semidefinite."""
+        body = matrix.mapped(triangle(round(len(matrix) ** 0.5)))
+        return self.add("psd", body, len(body))
+
+    def second_order(self, bounds: Affine, entries: Affine, groups: Array) -> None:
+        """Ask that bounds[g] be at least the 2-norm of the entries in group g."""
+        owner = np.concatenate([np.arange(len(bounds)), groups])
+        body = Affine.stack([bounds, entries])[np.argsort(owner, kind="stable")]
+        self.add("soc", body, np.bincount(owner))
+
+    def absolute(self, values: Affine) -> Affine:
+        """Return bounds on |values|. Multiples of one function share a variable."""
+        varies = values.varies
+        varying = values[varies]
+        kept, group, factor = distinct_rows(varying.matrix)
+        size = self.variables(len(kept))
+        self.nonneg(size - varying[kept])
+        self.nonneg(size + varying[kept])
+        shared = sparse(np.abs(factor), np.flatnonzero(varies), group, (len(values), len(kept)))
+        return size.mapped(shared) + np.where(varies, 0.0, np.abs(values.offset))
+
+    def norms(self, entries: Affine, groups: Array, count: int, p: float) -> Affine:
+        """Return bounds on the p-norm of the entries in each of `count` groups."""
+        if p == 1:
+            return self.running(self.absolute(entries).totals(groups, count))
+        filled, groups = np.unique(groups, return_inverse=True)
+        bounds = self.variables(len(filled))
+        if p == 2:
+            self.second_order(bounds, entries, groups)
+        elif np.isinf(p):
+            self.nonneg(bounds[groups] - entries)
+            self.nonneg(bounds[groups] + entries)
+        else:
+            shares = self.variables(len(entries))
+            self.add("power", Affine.interleave([shares, bounds[groups], entries]), 3, 1 / p)
+            self.zero(shares.totals(groups, len(filled)) - bounds)
+        return bounds.totals(filled, count)
+
+    def running(self, sums: Affine) -> Affine:
+        """Return the same sums, writing those that mostly repeat an earlier one as a recursion."""
+        terms = sums.matrix[:, 1:]
+        length = np.diff(terms.indptr)
+        long = np.flatnonzero(length > _LONG_SUM)
+        if len(long) < 2:
+            return sums
+        # Propose, for each sum, the previous one that holds its most widely shared term.
+        by_term = terms[long].T.tocsr()
+        by_term.sort_indices()
+        term, user = row_of(by_term), by_term.indices
+        later = np.flatnonzero(np.diff(term) == 0) + 1
+        later = later[np.argsort(np.diff(by_term.indptr)[term[later]], kind="stable")]
+        previous = np.arange(len(sums))
+        previous[long[user[later]]] = long[user[later - 1]]
+        change = np.diff((terms - terms[previous]).indptr)
+        follows = (previous != np.arange(len(sums))) & (2 * change + 4 < length)
+        named = np.union1d(np.flatnonzero(follows), previous[follows])
+        if not len(named):
+            return sums
+        names = self.variables(len(named)).totals(named, len(sums))
+        error = names - sums
+        self.zero(error[named] - error[previous[named]] * follows[named])
+        return names + sums * ~np.isin(np.arange(len(sums)), named)
+
+    @property
+    def linear(self) -> bool:
+        return all(cones.kind in ("zero", "nonneg") for cones in self.cones)

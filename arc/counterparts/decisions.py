@@ -1,0 +1,99 @@
+"""Decisions as numbers, at which a polynomial becomes a function of the uncertainty alone."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from arc.arrays import Array, Sparse, propagate, resized, summing
+from arc.errors import ModelError
+from arc.expansion.atoms import Supremum
+from arc.expansion.polynomial import Polynomial
+from arc.expansion.rule import Rule
+from arc.expansion.space import Space
+from arc.expansion.tree import evaluate, shown
+from arc.expansion.uncertain import Uncertain
+from arc.sets.geometry import Geometry
+
+
+class Decisions:
+    """The values `x` of the fixed columns and the `gains` of each adjustable group.
+
+    Recursions are run again from these, so that nothing rests on the solver's own equations.
+    `floor` is the least magnitude granted to each column when a row's size is judged.
+    """
+
+    def __init__(
+        self, space: Space, geometry: Geometry, x: Array, gains: Sequence[Sparse], floor: Array
+    ) -> None:
+        self.space, self.geometry, self.gains, self.floor = space, geometry, gains, floor
+        self.x = x
+        for total in space.sums:
+            x[total.columns] = propagate(total.step, total.inputs.affine().at(x))
+        # Row c holds the coefficients of column c on the monomials.
+        self._table = sp.csr_array((len(x), 1 + geometry.size))
+        for group, values in zip(space.adjustables, gains, strict=True):
+            slopes = sp.hstack([sp.csr_array((len(group.columns), 1)), values @ group.basis])
+            self._table += summing(group.columns, len(x)) @ sp.csr_array(slopes)
+        for state in space.states:
+            inputs = self.coefficients(state.inputs)[:, : 1 + geometry.size]
+            self._table += summing(state.columns, len(x)) @ propagate(state.step, inputs)
+        self._swing = abs(self._table) @ np.ones(self._table.shape[1])
+
+    def coefficients(self, polynomial: Polynomial) -> Sparse:
+        """Return each row's coefficient on each monomial. Kinks count as zero."""
+        if self.space.nonlinear_in_uncertainty(polynomial).any():
+            columns = np.flatnonzero(np.diff(self._table.indptr))
+            table = Polynomial.of_monomials(self._table[columns])
+            polynomial = polynomial.substitute(columns, table, self.space.monomials)
+        width = len(self.space.monomials)
+        adjusted = polynomial.matrix @ self._table[polynomial.column]
+        return polynomial.at(self.x, width) + resized(sp.csr_array(adjusted), columns=width)
+
+    def affine(self, polynomial: Polynomial) -> tuple[Array, Sparse]:
+        """Return the nominal values and the slopes of rows that are affine in the coordinates."""
+        coefficients = self.coefficients(polynomial)
+        return coefficients[:, [0]].toarray().ravel(), coefficients[:, 1 : 1 + self.geometry.size]
+
+    def magnitude(self, polynomial: Polynomial) -> Array:
+        column = polynomial.column
+        sizes = np.maximum(np.abs(self.x[column]), self.floor[column]) + self._swing[column]
+        return np.maximum(abs(polynomial.matrix) @ sizes, 1e-300)
+
+    def columns_of(self, node: Any) -> Array:
+        if isinstance(node, Supremum):
+            found = [ceiling.columns for ceiling in self.space.ceilings if ceiling.node is node]
+            if found:
+                return found[0]
+        elif isinstance(node, Rule):
+            if node.id in self.space.rules:
+                return self.space.variables[node.at_nominal.id].columns
+        elif getattr(node, "id", None) in self.space.variables:
+            return self.space.variables[node.id].columns
+        raise ModelError(f"{shown(node)} is not a decision of the problem that was solved.")
+
+    def of(self, node: Any) -> Any:
+        """Return the value of a variable, or the polynomial that a rule is."""
+        values = self.x[self.columns_of(node)]
+        if not isinstance(node, Rule):
+            return values.reshape(node.shape)
+        moves = Polynomial.of_monomials(self._table[self._adjusted(node)])
+        return (moves + Polynomial.constant(values)).trimmed()
+
+    def _adjusted(self, rule: Rule) -> Array:
+        return self.space.adjustables[self.space.rules[rule.id].adjustable].columns
+
+    def evaluate(self, expressions: list[Any], z: Array) -> list[Array]:
+        """Evaluate the user's own trees at the coordinates z, with CVXPY's arithmetic."""
+        scenario = self.space.scenario(z)
+
+        def leaf(node: Any) -> Array:
+            if isinstance(node, Uncertain):
+                return scenario[self.space.uncertains[self.space.index(node)]]
+            values = self.x[self.columns_of(node)]
+            if isinstance(node, Rule):
+                return values + self._table[self._adjusted(node)] @ np.r_[1.0, z]
+            return values
+
+        return evaluate(expressions, leaf)

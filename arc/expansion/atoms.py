@@ -1,0 +1,84 @@
+"""Atoms of our own, for the layers that state their problems to the core."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import cvxpy.lin_ops.lin_utils as lin_utils
+import numpy as np
+import scipy.sparse as sp
+from cvxpy.atoms.affine.affine_atom import AffAtom
+from cvxpy.atoms.atom import Atom
+
+from arc.arrays import Shape, Sparse, propagate
+from arc.errors import ModelError
+
+
+class Recursion(AffAtom):
+    """The vector s with s = step @ s + inputs, for a strictly lower triangular `step`."""
+
+    def __init__(self, inputs: Any, step: Sparse) -> None:
+        self.step = sp.csr_array(step)
+        if sp.triu(self.step).nnz:
+            raise ModelError("A recursion may depend only on its own earlier entries.")
+        super().__init__(inputs)
+
+    def shape_from_args(self) -> Shape:
+        return tuple(self.args[0].shape)
+
+    def get_data(self) -> Any:
+        return [self.step]
+
+    def name(self) -> str:
+        return f"recursion({self.args[0].name()})"
+
+    def sign_from_args(self) -> tuple[bool, bool]:
+        return False, False
+
+    def is_incr(self, idx: int) -> bool:
+        return bool(np.all(self.step.data >= 0))
+
+    def numeric(self, values: Any) -> Any:
+        return propagate(self.step, np.asarray(values[0], dtype=float))
+
+    def graph_implementation(self, arg_objs: Any, shape: Shape, data: Any = None) -> Any:
+        matrix = sp.csc_array(propagate(self.step, sp.eye_array(shape[0], format="csr")))
+        constant = lin_utils.create_const(matrix, matrix.shape, sparse=True)
+        return lin_utils.mul_expr(constant, arg_objs[0], shape), []
+
+
+class Supremum(Atom):
+    """Each entry's largest value when some `Uncertain`s range over other sets than their own.
+
+    It is a convex function of the decisions and no longer uncertain.
+    """
+
+    def __init__(self, expression: Any, sets: Mapping[Any, Any]) -> None:
+        self.sets = sets
+        super().__init__(expression)
+
+    def shape_from_args(self) -> Shape:
+        return tuple(self.args[0].shape)
+
+    def get_data(self) -> Any:
+        return [self.sets]
+
+    def name(self) -> str:
+        return f"supremum({self.args[0].name()})"
+
+    def sign_from_args(self) -> tuple[bool, bool]:
+        return False, False
+
+    def is_atom_convex(self) -> bool:
+        return True
+
+    def is_atom_concave(self) -> bool:
+        return False
+
+    def is_incr(self, idx: int) -> bool:
+        return True
+
+    def is_decr(self, idx: int) -> bool:
+        return False
+
+    def _grad(self, values: Any) -> Any:
+        return [None]

@@ -1,0 +1,63 @@
+"""Read CVXPY constraints and variable attributes."""
+
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+from cvxpy.constraints import Equality, Inequality, NonNeg, NonPos, Zero
+
+from arc.arrays import Array
+from arc.errors import ModelError
+from arc.expansion.tree import Holds, classify, dense, evaluate
+
+
+def linear_form(constraint: Any) -> tuple[Any, float, bool] | None:
+    """Return (e, sign, is equality) if `constraint` says sign * e <= 0 or e == 0."""
+    if isinstance(constraint, Inequality | NonPos):
+        return constraint.expr, 1.0, False
+    if isinstance(constraint, NonNeg):
+        return constraint.expr, -1.0, False
+    if isinstance(constraint, Equality | Zero):
+        return constraint.expr, 1.0, True
+    return None
+
+
+def roots_of(constraint: Any) -> list[Any]:
+    form = linear_form(constraint)
+    return [form[0]] if form else list(constraint.args)
+
+
+def limits_of(variable: Any) -> tuple[Array, Array]:
+    """Return the lower and upper limits that a variable's attributes give its entries."""
+    lower, upper = np.full(variable.size, -np.inf), np.full(variable.size, np.inf)
+    if variable.attributes["bounds"] is not None:
+        limits = [
+            cp.Constant(b) if not isinstance(b, cp.Expression) else b for b in variable.bounds
+        ]
+        holds: dict[int, Holds] = {}
+        classify(limits, holds)
+        if any(holds[id(limit)] & ~Holds.PARAMETER for limit in limits):
+            raise ModelError(f"The bounds of {variable.name()} must be data. Use a constraint.")
+        values = evaluate(limits, lambda _: None)
+        lower, upper = (np.broadcast_to(value, variable.shape).ravel() for value in values)
+    if variable.attributes["nonneg"] or variable.attributes["pos"]:
+        lower = np.maximum(lower, 0)
+    if variable.attributes["nonpos"] or variable.attributes["neg"]:
+        upper = np.minimum(upper, 0)
+    return lower, upper
+
+
+def has_structure(variable: Any) -> bool:
+    """Say whether a variable has attributes beyond limits, such as integrality or symmetry."""
+    plain = ("nonneg", "nonpos", "pos", "neg", "bounds")
+    kinds = variable.attributes.items()
+    return any(value is not False and value is not None for k, value in kinds if k not in plain)
+
+
+def projected(variable: Any, value: Array) -> Array:
+    """Return the nearest value that has all of the variable's attributes."""
+    value = np.clip(np.ravel(value), *limits_of(variable)).reshape(variable.shape)
+    for kind in ("integer", "boolean"):
+        if variable.attributes[kind] is True:
+            return np.round(value) + 0.0
+    return dense(variable.project(value)) if has_structure(variable) else value

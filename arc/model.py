@@ -1,0 +1,166 @@
+"""A problem expanded into blocks of rows, ready for a counterpart."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from arc.arrays import Array, Sparse
+from arc.conic.affine import Affine
+from arc.conic.program import Cones, Link
+from arc.counterparts.block import Block
+from arc.counterparts.equality import Equalities
+from arc.counterparts.lifting import Lifting
+from arc.counterparts.linear import Inequalities
+from arc.counterparts.rows import INTERNAL, OBJECTIVE, Rows
+from arc.counterparts.splitting import Splitter, refuse_products
+from arc.errors import IntractableError, ModelError
+from arc.expansion.constraints import has_structure, limits_of, linear_form
+from arc.expansion.polynomial import Polynomial
+from arc.expansion.space import Role, Space
+from arc.expansion.tree import Holds, shown
+from arc.expansion.walker import Walker
+from arc.sets.geometry import Geometry
+
+
+@dataclass(frozen=True, eq=False)
+class Statement:
+    """The user's problem: minimise sign * objective subject to the constraints."""
+
+    objective: Any
+    sign: float
+    constraints: Sequence[Any]
+
+    def name(self, source: int) -> str:
+        if source < 0:
+            return "The objective" if source == OBJECTIVE else "A helper constraint"
+        return f"Constraint {source} ({shown(self.constraints[source])})"
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """Minimise x[goal] subject to `blocks`, and to the constraints `external` left to CVXPY."""
+
+    statement: Statement
+    space: Space
+    geometry: Geometry
+    blocks: tuple[Block, ...]
+    goal: int
+    external: tuple[int, ...] = ()
+
+    def links(self) -> list[Link]:
+        """Return the ties to CVXPY that a solver needs."""
+        outside = [self.statement.constraints[index] for index in self.external]
+        outside += [bound.expression for bound in self.space.bounds]
+        shared = {variable.id for item in outside for variable in item.variables()}
+        variables = self.space.variables.items()
+        needed = [
+            link for key, link in variables if key in shared or has_structure(link.expression)
+        ]
+        return needed + self.space.bounds
+
+    def counterpart(
+        self, patterns: Sequence[Sparse] | None = None, margins: Sequence[Array] | None = None
+    ) -> tuple[Lifting, list[Cones | None]]:
+        """Build the program, by default with every gain. Also return each block's cones."""
+        space = self.space
+        if patterns is None:
+            patterns = [group.pattern for group in space.adjustables]
+        lifting = Lifting(space, self.geometry, patterns)
+        program = lifting.program
+        program.objective = Affine.of(np.array([self.goal]))
+        program.links = self.links()
+        program.external = [self.statement.constraints[index] for index in self.external]
+        for total in space.sums:
+            program.zero(total.residual().affine())
+        margins = margins or [np.zeros(len(block.rows)) for block in self.blocks]
+        cones = [block.impose(lifting, m) for block, m in zip(self.blocks, margins, strict=True)]
+        return lifting, cones
+
+    def with_rows(self, body: Polynomial) -> Model:
+        """Return the model with the further linear rows body <= 0."""
+        return replace(self, blocks=(*self.blocks, Inequalities(Rows.of(body, INTERNAL))))
+
+
+def build_model(statement: Statement, walker: Walker, geometry: Geometry) -> Model:
+    space = walker.space
+    inequalities, equalities, external = [], [], []
+    goal = space.columns(1)
+    objective = _expand(statement, walker, OBJECTIVE, statement.objective) * statement.sign
+    inequalities.append(Rows.of(objective - Polynomial.of(goal), OBJECTIVE, goal))
+    for index, constraint in enumerate(statement.constraints):
+        form = linear_form(constraint)
+        if form is None:
+            _leave_to_cvxpy(statement, walker, index)
+            external.append(index)
+            continue
+        expression, sign, equal = form
+        body = _expand(statement, walker, index, expression)
+        (equalities if equal else inequalities).append(Rows.of(body if sign > 0 else -body, index))
+    inequalities += _limits(space)
+    rows = _without_infinite_limits(statement, Rows.stack(inequalities))
+    blocks = Splitter(space, statement.name).blocks(rows)
+    for ceiling in space.ceilings:
+        rows = Rows.of(ceiling.body - Polynomial.of(ceiling.columns), INTERNAL, ceiling.columns)
+        blocks += Splitter(space, statement.name, ceiling.regions).blocks(rows)
+    if equalities:
+        blocks.append(_equalities(statement, space, Rows.stack(equalities)))
+    return Model(statement, space, geometry, tuple(blocks), int(goal[0]), tuple(external))
+
+
+def _expand(statement: Statement, walker: Walker, source: int, expression: Any) -> Polynomial:
+    try:
+        return walker.expand(expression)
+    except (ModelError, IntractableError) as error:
+        place = "The objective" if source == OBJECTIVE else f"Constraint {source}"
+        raise type(error)(f"{place}: {error}") from None
+
+
+def _leave_to_cvxpy(statement: Statement, walker: Walker, index: int) -> None:
+    constraint = statement.constraints[index]
+    if any(walker.holds(arg) & (Holds.UNCERTAINTY | Holds.SUPREMUM) for arg in constraint.args):
+        raise IntractableError(
+            f"{statement.name(index)} is an uncertain {type(constraint).__name__} constraint, "
+            "which has no counterpart. Uncertain data may enter <=, >= and ==."
+        )
+    if not constraint.is_dcp():
+        raise ModelError(f"{statement.name(index)} is not convex by CVXPY's rules (DCP).")
+    walker.declare(constraint)
+
+
+def _limits(space: Space) -> list[Rows]:
+    rows = []
+    for link in space.variables.values():
+        for sign, limit in zip((-1, 1), limits_of(link.expression), strict=True):
+            given = np.isfinite(limit)
+            if given.any():
+                body = Polynomial.of(link.columns[given]) - Polynomial.constant(limit[given])
+                rows.append(Rows.of(body * sign, INTERNAL))
+    return rows
+
+
+def _without_infinite_limits(statement: Statement, rows: Rows, allowed: bool = True) -> Rows:
+    """Drop the rows such as x <= inf, which always hold, and refuse any other infinity."""
+    row, monomial, column, value = rows.body.terms()
+    infinite = ~np.isfinite(value)
+    if not infinite.any():
+        return rows
+    harmless = allowed & (value < 0) & (monomial == 0) & (column == 0) & (rows.defines[row] == 0)
+    if np.any(infinite & ~harmless):
+        source = rows.source[row[np.argmax(infinite & ~harmless)]]
+        raise ModelError(f"{statement.name(source)} holds an infinite number. Give finite data.")
+    return rows[~np.isin(np.arange(len(rows)), row[infinite])]
+
+
+def _equalities(statement: Statement, space: Space, rows: Rows) -> Block:
+    curved = rows.body.rows_with(space.has_role(rows.body, Role.BOUND, Role.FIXED_KINK, Role.KINK))
+    if curved.any():
+        raise ModelError(
+            f"{statement.name(rows.source[curved.argmax()])} is an equality of terms that are not "
+            "affine, so it is not convex. Use <= or >=."
+        )
+    refuse_products(space, rows, statement.name)
+    return Equalities(_without_infinite_limits(statement, rows, allowed=False))

@@ -1,0 +1,153 @@
+"""A CVXPY model whose constraints must hold for all values of its uncertain data."""
+
+import math
+import time
+import warnings
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from typing import Any
+
+import cvxpy as cp
+
+from arc.arrays import number
+from arc.conic.outcome import Settings
+from arc.conic.scaling import scaled
+from arc.conic.through_cvxpy import state
+from arc.errors import ArcError, ModelError
+from arc.expansion.constraints import roots_of
+from arc.expansion.space import Space
+from arc.expansion.tree import Holds, uncertains_in
+from arc.expansion.walker import Walker
+from arc.infeasibility import explain
+from arc.model import Model, Statement, build_model
+from arc.refinement import refinement
+from arc.solution import Solution
+from arc.solving import attempt, verified_solution
+from arc.verification import Verified, cross_check
+
+
+class Problem:
+    """Optimise the worst case of `objective`, with `constraints` holding over the whole sets.
+
+    Examples
+    --------
+    >>> import arc, cvxpy as cp
+    >>> demand = arc.Uncertain((), arc.Box(80, 120))
+    >>> order = cp.Variable()
+    >>> cost = 3 * cp.pos(demand - order) + cp.pos(order - demand)
+    >>> round(arc.Problem(cp.Minimize(cost)).solve().value, 4), round(float(order.value), 4)
+    (30.0, 110.0)
+    """
+
+    def __init__(self, objective: Any, constraints: Iterable[Any] | None = None) -> None:
+        if not isinstance(objective, cp.Minimize | cp.Maximize):
+            raise ModelError("The objective must be cp.Minimize(...) or cp.Maximize(...).")
+        if isinstance(constraints, cp.Constraint):
+            raise ModelError("Give the constraints as a list.")
+        listed = tuple(constraints or ())
+        for index, constraint in enumerate(listed):
+            if not isinstance(constraint, cp.Constraint):
+                raise ModelError(
+                    f"Constraint {index} is a {type(constraint).__name__}, not a CVXPY constraint."
+                )
+        self._objective = objective
+        sign = 1.0 if isinstance(objective, cp.Minimize) else -1.0
+        self._statement = Statement(objective.args[0], sign, listed)
+
+    @property
+    def objective(self) -> Any:
+        return self._objective
+
+    @property
+    def constraints(self) -> list[Any]:
+        return list(self._statement.constraints)
+
+    def _model(self) -> tuple[Model, Walker]:
+        statement = self._statement
+        roots = [statement.objective, *(r for c in statement.constraints for r in roots_of(c))]
+        walker = Walker(Space(uncertains_in(roots)))
+        return build_model(statement, walker, walker.space.geometry), walker
+
+    def counterpart(self) -> cp.Problem:
+        """Return the robust counterpart as a plain CVXPY problem with the same optimal value."""
+        model = self._model()[0]
+        program = model.counterpart()[0].program
+        program.links = [*model.space.variables.values(), *model.space.bounds]
+        data = scaled(program)
+        statement = state(program, data)
+        cost = (self._statement.sign * data.cost_unit * data.cost) @ statement.columns
+        return cp.Problem(type(self._objective)(cost), statement.constraints)
+
+    def solve(
+        self,
+        solver: str | None = None,
+        refine: bool = True,
+        time_limit: float | None = None,
+        *,
+        progress: Callable[[str], None] | None = None,
+        **solver_options: Any,
+    ) -> Solution:
+        """Solve, verify, and set the `value` of each variable.
+
+        Parameters
+        ----------
+        solver
+            A CVXPY solver's name. By default MOSEK if it is licensed, else Clarabel; with integer
+            variables HiGHS, or SCIP beside cones.
+        refine
+            Among the worst-case optima, pick the best at the nominal point.
+        time_limit
+            Seconds for all the solver's work.
+        progress
+            Called with a short message at each step.
+        """
+        seconds = math.inf if time_limit is None else number(time_limit, "time_limit")
+        settings = Settings(solver, solver_options, time.monotonic() + seconds, progress)
+        settings.report("expanding the model")
+        model, walker = self._model()
+        variables = [link.expression for link in model.space.variables.values()]
+        try:
+            solution = _solve(model, walker, settings, refine)
+        except ArcError:
+            for variable in variables:
+                variable.save_value(None)
+            raise
+        for variable in variables:
+            variable.save_value(solution._verified.decisions.of(variable))
+        return solution
+
+
+def _solve(model: Model, walker: Walker, settings: Settings, refine: bool) -> Solution:
+    first = attempt(model, settings)
+    if first.outcome.status == "infeasible":
+        settings.report("no solution; finding the cause")
+        raise explain(model, lambda variant: attempt(variant, settings))
+    verified = verified_solution(first, settings)
+    outcome = verified.outcome
+    refined = None
+    if refine and walker.holds(model.statement.objective) & Holds.UNCERTAINTY:
+        refined = _refined(verified, walker, settings)
+    verified = refined or verified
+    cross_check(verified)
+    value = float(verified.decisions.x[model.goal])
+    gap = max(value - outcome.bound, 0) / max(
+        abs(value), 1e-3 * verified.decisions.floor[model.goal]
+    )
+    if gap > 1e-4:
+        message = f"The solution is feasible but may not be optimal ({outcome.detail})."
+        warnings.warn(message, RuntimeWarning, stacklevel=3)
+    signed = model.statement.sign * value + 0.0
+    return Solution(signed, verified.violation, gap, bool(refined), outcome.solver, verified)
+
+
+def _refined(first: Verified, walker: Walker, settings: Settings) -> Verified | None:
+    model = first.model
+    settings.report("refining at the nominal point")
+    try:
+        second = refinement(model, walker, float(first.decisions.x[model.goal]))
+        verified = verified_solution(attempt(second, settings), settings)
+    except ArcError as error:
+        message = f"The worst case is optimal, but refining it at the nominal point failed: {error}"
+        warnings.warn(message, RuntimeWarning, stacklevel=4)
+        return None
+    return replace(verified, model=replace(verified.model, goal=model.goal))

@@ -1,0 +1,100 @@
+"""Budget sets: {center + deviation * v : ||v||_inf <= 1, ||v||_1 <= gamma}."""
+
+import itertools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from arc.arrays import Array, Shape, finite, number, spread
+from arc.conic.affine import Affine
+from arc.conic.program import Program
+from arc.errors import ModelError
+from arc.sets.base import UncertaintySet, common_shape
+from arc.sets.box import BoxRegion, sign_patterns
+from arc.sets.directions import Directions
+from arc.sets.region import Region
+
+
+@dataclass(frozen=True, eq=False)
+class Budget(UncertaintySet):
+    """Each entry strays by at most its `deviation`, and in all by `gamma` full deviations."""
+
+    gamma: float
+    center: ArrayLike = 0.0
+    deviation: ArrayLike = 1.0
+
+    def __post_init__(self) -> None:
+        deviation = finite(self.deviation, "Budget: deviation")
+        if np.any(deviation < 0):
+            raise ModelError("Budget: deviation is negative. Give the size of each deviation.")
+        self._keep(
+            gamma=number(self.gamma, "Budget: gamma"),
+            center=finite(self.center, "Budget: center"),
+            deviation=deviation,
+        )
+        self._shape()
+
+    def _shape(self) -> Shape:
+        shapes = np.shape(self.center), np.shape(self.deviation)
+        return common_shape("Budget: center and deviation", *shapes)
+
+    def _build(self, shape: Shape) -> Region:
+        center = spread(self.center, shape, "Budget: center")
+        scale = spread(self.deviation, shape, "Budget: deviation") * (self.gamma > 0)
+        if self.gamma >= np.count_nonzero(scale):
+            return BoxRegion(center, scale)
+        return BudgetRegion(center, scale, self.gamma)
+
+
+@dataclass(eq=False)
+class BudgetRegion(Region):
+    center: Array
+    scale: Array
+    gamma: float
+    symmetric = True
+
+    def argmax(self, directions: Array) -> Array:
+        rank = np.argsort(np.argsort(-np.abs(directions) * self.scale, axis=1), axis=1)
+        return np.sign(directions) * np.clip(self.gamma - rank, 0, 1) * self.scale
+
+    def bound(self, program: Program, directions: Directions) -> Affine:
+        """Return min over t >= 0 of gamma * t + sum(pos(|d| - t))."""
+        values, row = directions.scaled(self.scale).values, directions.row
+        level = program.variables(directions.count, nonneg=True)
+        excess = program.variables(len(values), nonneg=True)
+        program.nonneg(excess + level[row] - values)
+        program.nonneg(excess + level[row] + values)
+        return level * self.gamma + excess.totals(row, directions.count)
+
+    def constrain(self, program: Program, offset: Affine) -> None:
+        size = program.absolute(offset * (1 / self.unit))
+        program.zero(offset[self.scale == 0])
+        program.nonneg(-size + 1)
+        program.nonneg(-size.total() + self.gamma)
+
+    def vertices(self, coordinates: Array, limit: int) -> Array | None:
+        full = min(int(self.gamma), len(coordinates))
+        partial = int(full < len(coordinates) and self.gamma > full)
+        places = math.comb(len(coordinates), full) * (len(coordinates) - full) ** partial
+        if places * 2 ** (full + partial) > limit:
+            return None
+        signs = sign_patterns(full + partial) * np.clip(
+            self.gamma - np.arange(full + partial), 0, 1
+        )
+        points = []
+        for chosen in itertools.combinations(coordinates.tolist(), full):
+            for extra in itertools.combinations(np.setdiff1d(coordinates, chosen), partial):
+                points.append(np.zeros((len(signs), len(self.scale))))
+                points[-1][:, [*chosen, *extra]] = signs
+        return np.vstack(points) * self.scale
+
+    def sample(self, random: np.random.Generator, count: int) -> Array:
+        v = random.uniform(-1, 1, (count, len(self.scale)))
+        return v / np.maximum(np.abs(v).sum(axis=1, keepdims=True) / self.gamma, 1) * self.scale
+
+    def contains(self, offset: Array, tolerance: float) -> bool:
+        relative, kept = self.around(offset, tolerance)
+        size = max(np.abs(relative).max(), np.abs(relative).sum() / self.gamma)
+        return kept and bool(size <= 1 + tolerance)

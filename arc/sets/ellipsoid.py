@@ -1,0 +1,78 @@
+"""Ellipsoids: {center + shape @ v : ||v||_2 <= 1}."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from arc.arrays import Array, Shape, Sparse, finite, spread
+from arc.conic.affine import Affine
+from arc.conic.program import Program
+from arc.errors import ModelError
+from arc.sets.ball import BallRegion
+from arc.sets.base import UncertaintySet
+from arc.sets.directions import Directions
+from arc.sets.region import Region, column_space
+
+
+@dataclass(frozen=True, eq=False)
+class Ellipsoid(UncertaintySet):
+    """The image of the unit ball under `shape`, moved to `center`.
+
+    `shape` has one row an entry and may be flat or singular. A scalar or vector is a diagonal.
+    """
+
+    center: ArrayLike
+    shape: ArrayLike
+
+    def __post_init__(self) -> None:
+        self._keep(
+            center=finite(self.center, "Ellipsoid: center"),
+            shape=finite(self.shape, "Ellipsoid: shape"),
+        )
+
+    def _shape(self) -> Shape:
+        return np.shape(self.center) or np.shape(self.shape)[:1]
+
+    def _build(self, shape: Shape) -> Region:
+        center, matrix = spread(self.center, shape, "Ellipsoid: center"), np.asarray(self.shape)
+        if matrix.ndim < 2:
+            return BallRegion(center, np.abs(spread(matrix, center.shape, "Ellipsoid: shape")))
+        if matrix.ndim > 2 or len(matrix) != len(center):
+            raise ModelError(
+                f"Ellipsoid: shape is {matrix.shape} but there are {len(center)} uncertain "
+                "entries. Give a matrix with one row an entry."
+            )
+        return EllipsoidRegion(center, matrix)
+
+
+class EllipsoidRegion(Region):
+    symmetric = True
+
+    def __init__(self, center: Array, matrix: Array) -> None:
+        self.center, self.matrix = center, matrix
+        self.scale = np.linalg.norm(matrix, axis=1)
+        self.ball = BallRegion(np.zeros(matrix.shape[1]), np.ones(matrix.shape[1]))
+
+    def argmax(self, directions: Array) -> Array:
+        return self.ball.argmax(directions @ self.matrix) @ self.matrix.T
+
+    def bound(self, program: Program, directions: Directions) -> Affine:
+        return directions.times(self.matrix).norm(program, 2)
+
+    def constrain(self, program: Program, offset: Affine) -> None:
+        v = program.variables(self.matrix.shape[1])
+        self.ball.constrain(program, v)
+        program.zero(offset - v.mapped(self.matrix))
+
+    def hull(self) -> Sparse:
+        return column_space(self.matrix, self.scale)
+
+    def sample(self, random: np.random.Generator, count: int) -> Array:
+        return self.ball.sample(random, count) @ self.matrix.T
+
+    def contains(self, offset: Array, tolerance: float) -> bool:
+        matrix, target = self.matrix / self.unit[:, None], offset / self.unit
+        v = np.linalg.lstsq(matrix, target)[0]
+        reached = np.abs(matrix @ v - target).max() <= tolerance
+        return bool(reached and np.linalg.norm(v) <= 1 + tolerance)

@@ -1,0 +1,121 @@
+"""All of a problem's sets together, in the coordinates z = (u - nominal) / scale."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.sparse as sp
+
+from arc.arrays import Array, Sparse, scale_rows
+from arc.conic.affine import Affine
+from arc.conic.program import Program
+from arc.sets.directions import Directions
+from arc.sets.region import Region
+
+
+@dataclass(frozen=True, eq=False)
+class Geometry:
+    """The product of `regions`, each scaled by `fraction` about its centre.
+
+    `origin` and `unit` fix the coordinates, and stay when a region is swapped for another.
+    """
+
+    regions: tuple[Region, ...]
+    origin: Array
+    unit: Array
+    fraction: float = 1.0
+
+    @staticmethod
+    def of(regions: list[Region]) -> Geometry:
+        origin = np.concatenate([np.zeros(0), *(region.center for region in regions)])
+        unit = np.concatenate([np.zeros(0), *(region.unit for region in regions)])
+        return Geometry(tuple(regions), origin, unit)
+
+    def replacing(self, others: Mapping[int, Region]) -> Geometry:
+        return replace(self, regions=tuple(others.get(i, r) for i, r in enumerate(self.regions)))
+
+    @property
+    def size(self) -> int:
+        return len(self.origin)
+
+    @functools.cached_property
+    def starts(self) -> Array:
+        return np.cumsum([0, *(len(region.center) for region in self.regions)])
+
+    @functools.cached_property
+    def center(self) -> Array:
+        """The regions' centres in coordinates: zero unless one was swapped."""
+        centers = np.concatenate([np.zeros(0), *(region.center for region in self.regions)])
+        return (centers - self.origin) / self.unit
+
+    @property
+    def symmetric(self) -> bool:
+        return all(region.symmetric for region in self.regions) and not self.center.any()
+
+    def parts(self) -> Iterator[tuple[Region, slice]]:
+        for region, start, stop in zip(self.regions, self.starts, self.starts[1:], strict=False):
+            yield region, slice(start, stop)
+
+    def owner(self, coordinates: Array) -> Array:
+        """Return the number of the region that each coordinate belongs to."""
+        return np.searchsorted(self.starts, coordinates, side="right") - 1
+
+    def maximise(self, directions: Sparse) -> Array:
+        natural = (
+            directions @ sp.diags_array(self.fraction / self.unit) if self.size else directions
+        )
+        values = directions @ self.center
+        for region, part in self.parts():
+            values = values + region.maximise(sp.csr_array(natural[:, part]))
+        return values
+
+    def argmax(self, directions: Array) -> Array:
+        points = np.zeros(directions.shape)
+        for region, part in self.parts():
+            points[:, part] = region.argmax(directions[:, part] / self.unit[part])
+        return self._placed(points)
+
+    def sample(self, random: np.random.Generator, count: int) -> Array:
+        offsets = [region.sample(random, count) for region in self.regions]
+        return self._placed(np.hstack([np.zeros((count, 0)), *offsets]))
+
+    def _placed(self, offsets: Array) -> Array:
+        return self.center + offsets * self.fraction / self.unit
+
+    def bound(self, program: Program, directions: Directions) -> Affine:
+        total = directions.dot(self.center)
+        if not self.fraction:
+            return total
+        natural = directions.scaled(1 / self.unit)
+        for region, part in self.parts():
+            numbers, rows, rest = natural.within(part.start, part.stop).split_constant()
+            total += region.maximise(numbers) * self.fraction
+            if len(rows):
+                total += region.bound(program, rest).totals(rows, len(total), self.fraction)
+        return total
+
+    def hull(self, coordinates: Array) -> Sparse:
+        """Return columns that span the offsets of the regions that hold `coordinates`."""
+        wanted = set(self.owner(coordinates).tolist()) if self.fraction else set()
+        spans = [
+            region.hull() if index in wanted else sp.csr_array((len(region.center), 0))
+            for index, region in enumerate(self.regions)
+        ]
+        return scale_rows(sp.csr_array(sp.block_diag(spans, format="csr")), 1 / self.unit)
+
+    def vertices(self, coordinates: Array, limit: int) -> Array | None:
+        """Return at most `limit` points whose hull, seen on `coordinates`, is the set; or None."""
+        points = np.zeros((1, self.size))
+        for region, part in self.parts():
+            own = coordinates[(coordinates >= part.start) & (coordinates < part.stop)] - part.start
+            if not len(own):
+                continue
+            corners = region.vertices(own, limit // len(points))
+            if corners is None:
+                return None
+            points = np.repeat(points, len(corners), axis=0)
+            points[:, part] = np.tile(corners, (len(points) // len(corners), 1))
+        return self._placed(points)

@@ -1,0 +1,57 @@
+"""Sums of sets: {a + b}. Their support functions add."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from arc.arrays import Array, Shape, Sparse
+from arc.conic.affine import Affine
+from arc.conic.program import Program
+from arc.sets.base import UncertaintySet
+from arc.sets.directions import Directions
+from arc.sets.region import Region
+
+
+@dataclass(frozen=True, eq=False)
+class Sum(UncertaintySet):
+    first: UncertaintySet
+    second: UncertaintySet
+
+    def _shape(self) -> Shape:
+        return max(self.first._shape(), self.second._shape(), key=len)
+
+    def _build(self, shape: Shape) -> Region:
+        return SumRegion(self.first._region(shape), self.second._region(shape))
+
+
+class SumRegion(Region):
+    def __init__(self, first: Region, second: Region) -> None:
+        self.first, self.second = first, second
+        self.center, self.scale = first.center + second.center, first.scale + second.scale
+        self.symmetric = first.symmetric and second.symmetric
+        self.method = " and ".join(sorted({first.method, second.method}))
+
+    def argmax(self, directions: Array) -> Array:
+        return self.first.argmax(directions) + self.second.argmax(directions)
+
+    def bound(self, program: Program, directions: Directions) -> Affine:
+        return self.first.bound(program, directions) + self.second.bound(program, directions)
+
+    def constrain(self, program: Program, offset: Affine) -> None:
+        share = program.variables(len(offset)) * self.unit
+        self.first.constrain(program, share)
+        self.second.constrain(program, offset - share)
+
+    def vertices(self, coordinates: Array, limit: int) -> Array | None:
+        first = self.first.vertices(coordinates, limit)
+        second = None if first is None else self.second.vertices(coordinates, limit // len(first))
+        if first is None or second is None:
+            return None
+        return (first[:, None] + second).reshape(-1, len(self.center))
+
+    def hull(self) -> Sparse:
+        return sp.hstack([self.first.hull(), self.second.hull()], format="csr")
+
+    def sample(self, random: np.random.Generator, count: int) -> Array:
+        return self.first.sample(random, count) + self.second.sample(random, count)

@@ -1,0 +1,102 @@
+"""What every set can do once its shape is known."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+import scipy.sparse as sp
+
+from arc.arrays import Array, Sparse, sparse
+from arc.conic.affine import Affine
+from arc.conic.outcome import Settings
+from arc.conic.program import Program
+from arc.conic.solvers import solve_program
+from arc.errors import SolverError
+from arc.sets.directions import Directions
+
+
+class Region(ABC):
+    """A compact convex set of flat vectors. All methods speak of offsets from `center`.
+
+    `center` is the nominal point and lies in the set. `scale` is the typical size of each
+    coordinate's offset, and is 0 exactly where the coordinate cannot move.
+    """
+
+    center: Array
+    scale: Array
+    symmetric = False
+    method = "closed form"
+
+    @abstractmethod
+    def argmax(self, directions: Array) -> Array:
+        """Return, for each row, an offset that maximises it."""
+
+    @abstractmethod
+    def bound(self, program: Program, directions: Directions) -> Affine:
+        """Return functions whose least values are the directions' maxima."""
+
+    @abstractmethod
+    def constrain(self, program: Program, offset: Affine) -> None:
+        """Ask that `offset` lie in the set."""
+
+    def maximise(self, directions: Sparse) -> Array:
+        """Return the largest value of each row."""
+        values = np.zeros(directions.shape[0])
+        filled = np.flatnonzero(np.diff(directions.indptr))
+        step = max(1, 2_000_000 // len(self.center))
+        for start in range(0, len(filled), step):
+            rows = filled[start : start + step]
+            dense = directions[rows].toarray()
+            values[rows] = np.sum(dense * self.argmax(dense), axis=1)
+        return values
+
+    def vertices(self, coordinates: Array, limit: int) -> Array | None:
+        """Return at most `limit` offsets whose hull, seen on `coordinates`, is the set; or None."""
+        return None
+
+    def hull(self) -> Sparse:
+        """Return a matrix whose columns span the offsets."""
+        free = np.flatnonzero(self.scale)
+        return sparse(self.scale[free], free, np.arange(len(free)), (len(self.scale), len(free)))
+
+    def sample(self, random: np.random.Generator, count: int) -> Array:
+        """Return random offsets: by default, mixtures of extreme points."""
+        shape = (min(2 * count, 64), len(self.center))
+        extremes = self.argmax(random.normal(size=shape) / self.unit)
+        return random.dirichlet(np.full(len(extremes), 2 / len(extremes)), count) @ extremes
+
+    def contains(self, offset: Array, tolerance: float) -> bool:
+        """Say whether `offset` is within `tolerance` of the set, in units of `scale`."""
+        distance = np.abs(self.nearest(offset, np.inf) - offset) / self.unit
+        return bool(distance.max() <= tolerance)
+
+    def nearest(self, offset: Array, p: float = 2) -> Array:
+        program = Program()
+        point = program.variables(len(offset)) * self.unit
+        self.constrain(program, point)
+        error = (point - offset) * (1 / self.unit)
+        program.objective = program.norms(error, np.zeros(len(offset), dtype=int), 1, p)
+        outcome = solve_program(program, Settings("CLARABEL", tolerance=1e-10))
+        if not outcome.solved:
+            raise SolverError(f"The distance to a set could not be computed ({outcome.detail}).")
+        return point.at(outcome.x)
+
+    @property
+    def unit(self) -> Array:
+        """`scale`, made positive."""
+        return np.where(self.scale > 0, self.scale, np.maximum(np.abs(self.center), 1.0))
+
+    def around(self, offset: Array, tolerance: float) -> tuple[Array, bool]:
+        """Return `offset` in units of `scale`, and whether it keeps the fixed coordinates."""
+        relative = offset / self.unit
+        fixed = self.scale == 0
+        return np.where(fixed, 0.0, relative), bool(np.all(np.abs(relative[fixed]) <= tolerance))
+
+
+def column_space(vectors: Array, scale: Array, tolerance: float = 1e-10) -> Sparse:
+    """Return a basis of the span of the columns, judging rank in units of `scale`."""
+    unit = np.where(scale > 0, scale, 1.0)[:, None]
+    basis, singular, _ = np.linalg.svd(vectors / unit, full_matrices=False)
+    rank = int(np.sum(singular > tolerance * singular.max(initial=0)))
+    if rank == np.count_nonzero(scale):
+        return sp.csr_array(np.diag(scale)[:, scale > 0])
+    return sp.csr_array(basis[:, :rank] * scale[:, None])

@@ -1,0 +1,83 @@
+"""Convex hulls of finitely many points."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from arc.arrays import Array, Shape, Sparse, finite
+from arc.conic.affine import Affine
+from arc.conic.program import Program
+from arc.errors import ModelError
+from arc.sets.base import UncertaintySet
+from arc.sets.directions import Directions
+from arc.sets.region import Region, column_space
+
+
+@dataclass(frozen=True, eq=False)
+class Scenarios(UncertaintySet):
+    """The convex hull of `points`, one point a row. The nominal point is their mean."""
+
+    points: ArrayLike
+
+    def __post_init__(self) -> None:
+        points = finite(self.points, "Scenarios: points")
+        if not points.ndim or not points.size:
+            raise ModelError("Scenarios is empty. Give at least one point, one point a row.")
+        self._keep(points=points)
+
+    def _shape(self) -> Shape:
+        return np.shape(self.points)[1:]
+
+    def _build(self, shape: Shape) -> Region:
+        points = np.asarray(self.points)
+        flat = points.reshape(len(points), -1)
+        if self._shape() != shape and (points.ndim > 2 or flat.shape[1] != np.prod(shape)):
+            raise ModelError(
+                f"Scenarios: each point has shape {self._shape()} but shape {shape} is needed. "
+                "Give one point a row."
+            )
+        return HullRegion(flat)
+
+
+@dataclass(frozen=True, eq=False)
+class Simplex(UncertaintySet):
+    """Nonnegative entries that add up to 1. The nominal point has equal entries."""
+
+    def _build(self, shape: Shape) -> Region:
+        return HullRegion(np.eye(int(np.prod(shape))))
+
+
+class HullRegion(Region):
+    method = "vertices"
+
+    def __init__(self, points: Array) -> None:
+        self.points = points
+        self.center = np.where(np.ptp(points, axis=0) > 0, points.mean(axis=0), points[0])
+        self.offsets = points - self.center
+        self.scale = np.abs(self.offsets).max(axis=0)
+
+    def argmax(self, directions: Array) -> Array:
+        return self.offsets[np.argmax(directions @ self.offsets.T, axis=1)]
+
+    def bound(self, program: Program, directions: Directions) -> Affine:
+        # The points themselves are sparse for a simplex, which their offsets are not.
+        shift = self.center * (np.count_nonzero(self.points) > self.points.size / 2)
+        bounds = program.variables(directions.count)
+        values = directions.times((self.points - shift).T).dense()
+        program.nonneg(bounds.repeated(len(self.points)) - values)
+        return bounds + directions.dot(shift - self.center)
+
+    def constrain(self, program: Program, offset: Affine) -> None:
+        weights = program.variables(len(self.points), nonneg=True)
+        program.zero(weights.total() - 1)
+        program.zero(offset - weights.mapped(self.offsets.T))
+
+    def vertices(self, coordinates: Array, limit: int) -> Array | None:
+        return self.offsets if len(self.offsets) <= limit else None
+
+    def hull(self) -> Sparse:
+        return column_space(self.offsets.T, self.scale)
+
+    def sample(self, random: np.random.Generator, count: int) -> Array:
+        return random.dirichlet(np.ones(len(self.offsets)), count) @ self.offsets

@@ -1,0 +1,126 @@
+"""A verified solution."""
+
+import functools
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from arc.arrays import Array
+from arc.errors import IntractableError, ModelError
+from arc.expansion.constraints import linear_form
+from arc.expansion.rule import Rule
+from arc.expansion.tree import Holds, as_expression, classify, shown
+from arc.solved_rule import SolvedRule, scenario_value
+from arc.summary import Treatment, is_exact, table, treatments
+from arc.verification import Verified
+from arc.worst_case import Maximiser, WorstCase
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Solution:
+    """Decisions that were checked against every constraint over the whole set.
+
+    Attributes
+    ----------
+    value
+        The guaranteed worst case of the objective at these decisions.
+    violation
+        The largest excess of any constraint at its worst case, relative to the size of its terms.
+    gap
+        How far `value` can be from the counterpart's optimum, relative to `value`.
+    refined
+        Whether the nominal objective was optimised among the worst-case optima.
+    """
+
+    value: float
+    violation: float
+    gap: float
+    refined: bool
+    solver: str
+    _verified: Verified = field(repr=False)
+
+    @property
+    def exact(self) -> bool:
+        """False if any constraint, or the objective, was only safely approximated."""
+        return is_exact(self._verified)
+
+    @functools.cached_property
+    def _treatments(self) -> list[Treatment]:
+        return treatments(self._verified)
+
+    @property
+    def constraints(self) -> tuple[Treatment, ...]:
+        """The method, tightness and slack of each constraint."""
+        return tuple(self._treatments[:-1])
+
+    def __getitem__(self, item: Any) -> Any:
+        """Return a rule's solution as a function, or the value of a certain expression."""
+        if isinstance(item, Rule):
+            return SolvedRule(item, self._verified.decisions)
+        item = as_expression(item)
+        holds: dict[int, Holds] = {}
+        classify([item], holds)
+        if holds[id(item)] & Holds.UNCERTAINTY:
+            raise ModelError(
+                f"{shown(item)} depends on uncertain data. Use solution.evaluate(e, scenario), "
+                "solution.worst_case(e) or solution[arc.nominal(e)]."
+            )
+        return self.evaluate(item)
+
+    def evaluate(self, expression: Any, scenario: Mapping[Any, Any] | None = None) -> Array:
+        """Return the value of `expression` in a scenario; data left out are nominal."""
+        decisions = self._verified.decisions
+        space, geometry = decisions.space, decisions.geometry
+        z = np.zeros(geometry.size)
+        for uncertain in scenario or {}:
+            own = space.coordinates(uncertain)
+            value = scenario_value(scenario or {}, uncertain).ravel()
+            z[own] = (value - geometry.origin[own]) / geometry.unit[own]
+        return decisions.evaluate([as_expression(expression)], z)[0][()]
+
+    def worst_case(self, expression: Any = None, sense: str | None = None) -> WorstCase:
+        """Return the worst scenario for an expression or inequality; by default, the objective.
+
+        `sense` is "max" or "min". Left out, it is "min" for the expression that was maximised and
+        "max" for any other. Of several entries, the most extreme is returned.
+        """
+        statement = self._verified.model.statement
+        expression = statement.objective if expression is None else expression
+        sign = statement.sign if expression is statement.objective else 1.0
+        if isinstance(expression, cp.Minimize | cp.Maximize):
+            expression, sign = (
+                expression.args[0],
+                1.0 if isinstance(expression, cp.Minimize) else -1.0,
+            )
+        elif isinstance(expression, cp.Constraint) and (form := linear_form(expression)):
+            expression, sign = cp.abs(form[0]) if form[2] else form[0], form[1]
+        if sense not in (None, "max", "min"):
+            raise ModelError(f'sense is "max" or "min", not {sense!r}.')
+        sign = {None: sign, "max": 1.0, "min": -1.0}[sense]
+        decisions = self._verified.decisions
+        maximiser = Maximiser(decisions, as_expression(expression), sign)
+        scenario = decisions.space.scenario(maximiser.point())
+        return WorstCase(sign * float(maximiser.values.max()), scenario, maximiser.exact)
+
+    def envelope(self, expression: Any) -> tuple[Array, Array]:
+        """Return the least and the largest value of each entry of an affine expression."""
+        expression = as_expression(expression)
+        lower, upper = (Maximiser(self._verified.decisions, expression, s) for s in (-1.0, 1.0))
+        if not (lower.exact and upper.exact):
+            raise IntractableError(f"{shown(expression)} has too many kinks for an exact envelope.")
+        return -lower.values.reshape(expression.shape), upper.values.reshape(expression.shape)
+
+    def __str__(self) -> str:
+        kind = "exact" if self.exact else "safe, not exact"
+        refined = ", refined at the nominal point" if self.refined else ""
+        return (
+            f"Guaranteed value {self.value:.10g} ({kind}{refined})\n"
+            f"Verified over the whole set: violation {self.violation:.1e}, gap {self.gap:.1e}, "
+            f"solver {self.solver}\n\n{table(self._treatments)}"
+        )
+
+    def __repr__(self) -> str:
+        return f"Solution(value={self.value:.10g}, exact={self.exact})"

@@ -1,0 +1,90 @@
+"""Solve a model until its answer passes verification."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from arc.arrays import Array, Sparse
+from arc.conic.affine import Affine
+from arc.conic.outcome import Outcome, Settings
+from arc.conic.program import Cones
+from arc.conic.solvers import solve_program
+from arc.counterparts.lifting import Lifting
+from arc.errors import SolverError, UnboundedError
+from arc.model import Model
+from arc.verification import TOLERANCE, Verified, verify
+
+
+@dataclass(frozen=True, eq=False)
+class Attempt:
+    """One counterpart and the solver's answer to it."""
+
+    model: Model
+    lifting: Lifting
+    cones: list[Cones | None]
+    outcome: Outcome
+
+    def multipliers(self) -> list[Array]:
+        """Return a multiplier for each row of each block; zero where there is none."""
+        duals = self.outcome.duals
+        return [
+            duals[cones] if cones is not None and cones in duals else np.zeros(len(block.rows))
+            for block, cones in zip(self.model.blocks, self.cones, strict=True)
+        ]
+
+
+def attempt(
+    model: Model,
+    settings: Settings,
+    patterns: Sequence[Sparse] | None = None,
+    margins: Sequence[Array] | None = None,
+    skip: int = 0,
+) -> Attempt:
+    settings.report("building the counterpart")
+    lifting, cones = model.counterpart(patterns, margins)
+    outcome = solve_program(lifting.program, settings, skip)
+    if outcome.status == "unbounded":
+        # Solvers also say this of some problems that have no feasible point.
+        feasible = solve_program(replace(lifting.program, objective=Affine.zeros(1)), settings)
+        outcome = outcome if feasible.solved else feasible
+    return Attempt(model, lifting, cones, outcome)
+
+
+def verified_solution(first: Attempt, settings: Settings) -> Verified:
+    """Verify a feasible model's answer; past tolerance, tighten and retry, then raise."""
+    outcome, model = first.outcome, first.model
+    if outcome.status == "unbounded":
+        raise UnboundedError(
+            "The objective has no finite optimum. Bound the decisions, or check its sign."
+        )
+    if outcome.status == "timeout" and not outcome.solved:
+        raise SolverError("The time limit passed before a solution was found. Raise time_limit.")
+    if not outcome.solved:
+        raise SolverError(
+            f"{outcome.solver} failed ({outcome.detail}). Bring the data nearer to 1, "
+            "or name another solver."
+        )
+    settings.report("verifying")
+    best = latest = verify(model, first.lifting, outcome)
+    margins = [np.zeros(len(block.rows)) for block in model.blocks]
+    tighter = replace(settings, tolerance=settings.tolerance / 100)
+    for skip, with_margins in ((0, False), (1, False), (0, True), (0, True)):
+        if best.violation <= TOLERANCE:
+            return best
+        if with_margins:
+            pairs = zip(margins, latest.excess, strict=True)
+            margins = [m + 2 * np.nan_to_num(np.maximum(e, 0), posinf=0) for m, e in pairs]
+        again = attempt(model, tighter, first.lifting.patterns, margins, skip)
+        if again.outcome.solved:
+            latest = verify(model, again.lifting, again.outcome)
+            if with_margins:
+                # The tightened program's bound says nothing about the model itself.
+                latest = replace(latest, outcome=replace(again.outcome, bound=outcome.bound))
+            best = min(best, latest, key=lambda each: each.violation)
+    if best.violation <= TOLERANCE:
+        return best
+    raise SolverError(
+        f"{outcome.solver}'s answer breaks a constraint by {best.violation:.2g} of its size, even "
+        "after tightening. Bring the data nearer to 1, or name another solver."
+    )

@@ -1,0 +1,102 @@
+"""The worst case of an expression once the decisions are fixed."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from arc.arrays import Array
+from arc.counterparts.decisions import Decisions
+from arc.counterparts.kink_vertices import KinkSums
+from arc.counterparts.linear import Inequalities
+from arc.counterparts.rows import OBJECTIVE, Rows
+from arc.counterparts.splitting import Splitter
+from arc.expansion.polynomial import Polynomial
+from arc.expansion.space import Role, Space
+from arc.expansion.tree import shown
+from arc.expansion.walker import Walker
+
+_MOST_CASES = 2**14
+_STARTS = 32
+
+
+@dataclass(frozen=True)
+class WorstCase:
+    """A scenario, by `Uncertain`, and the value that an expression takes there.
+
+    When `exact` is false the scenario was found by search, and a worse one may exist.
+    """
+
+    value: float
+    scenario: Mapping[Any, Array]
+    exact: bool = True
+
+
+class Maximiser:
+    """The largest value of each entry of sign * expression, and where it is taken."""
+
+    def __init__(self, solved: Decisions, expression: Any, sign: float) -> None:
+        space = Space(solved.space.uncertains)
+        body = Walker(space, solved.of).expand(expression) * sign
+        splitter = Splitter(space, lambda _: f"The worst case of {shown(expression)}")
+        plain, sums = splitter.enumerate(Rows.of(body, OBJECTIVE), _MOST_CASES)
+        x = np.zeros(space.width)
+        x[0] = 1
+        self._decisions = Decisions(space, solved.geometry, x, [], x)
+        # Kinks of pieces that turned out to be constant are numbers. Inner ones come first.
+        for kinks in space.kinks:
+            fixed = space.roles[kinks.owner] == Role.FIXED_KINK
+            pieces = kinks.pieces[fixed].affine().at(x)
+            x[kinks.owner[fixed]] = -np.inf
+            np.maximum.at(x, kinks.owner[fixed], pieces)
+        self._block = Inequalities(plain[plain.defines == 0])
+        self._values, self._entry = self._block.excess(self._decisions), self._block.rows.entry
+        self._points = np.zeros((0, solved.geometry.size))
+        self.exact = True
+        if len(sums):
+            kink_sums = splitter.nested(sums)[0]
+            points = solved.geometry.vertices(splitter.coordinates(sums, kink_sums), _MOST_CASES)
+            self.exact = points is not None
+            if points is None:
+                rows = (sums.body[np.array([row])] for row in range(len(sums)))
+                points = np.array([_ascend(row, kink_sums, self._decisions) for row in rows])
+            values = kink_sums.values(sums.body, self._decisions, points)
+            self._points = points[values.argmax(axis=1)]
+            self._values = np.concatenate([self._values, values.max(axis=1)])
+            self._entry = np.concatenate([self._entry, sums.entry])
+        self.values = np.full(len(body), -np.inf)
+        np.maximum.at(self.values, self._entry, self._values)
+
+    def point(self) -> Array:
+        """Return the coordinates at which the largest entry is largest."""
+        row, plain = int(self._values.argmax()), len(self._block.rows)
+        return self._block.worst(self._decisions, row) if row < plain else self._points[row - plain]
+
+
+def _ascend(row: Polynomial, sums: KinkSums, decisions: Decisions) -> Array:
+    """From several starts, move to the maximiser of the active pieces until nothing improves."""
+    geometry = decisions.geometry
+    directions = np.random.default_rng(0).normal(size=(_STARTS, geometry.size))
+    directions[:2] = [[1], [-1]]
+    points = geometry.argmax(directions)
+    base, slopes = decisions.affine(row)[1].toarray(), decisions.affine(sums.pieces)[1]
+    outer, inner = sums.weights(row).toarray().T, sums.weights(sums.pieces)
+    values = sums.values(row, decisions, points)[0]
+    for _ in range(50):
+        kinks, pieces = sums.kink_values(decisions, points)
+        active = (pieces == kinks[sums.owner]).astype(float)
+        active /= np.add.reduceat(active, np.flatnonzero(np.diff(sums.owner, prepend=-1)))[
+            sums.owner
+        ]
+        gradient, weights = base, outer
+        while weights.any():
+            shares = active * weights[sums.owner]
+            gradient, weights = gradient + (slopes.T @ shares).T, inner.T @ shares
+        moved = geometry.argmax(gradient * np.ones((len(points), 1)))
+        reached = sums.values(row, decisions, moved)[0]
+        better = reached > values + 1e-12 * np.abs(values)
+        if not better.any():
+            break
+        points[better], values[better] = moved[better], reached[better]
+    return points[values.argmax()]
