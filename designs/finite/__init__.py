@@ -1,0 +1,1 @@
+"""Finite-horizon synthesis with purified outputs."""

@@ -1,0 +1,23 @@
+"""Plants, controllers, supply chains and their simulation. NumPy only; nothing is optimised."""
+
+from systems.controllers import OutputFeedback, PurifiedFeedback
+from systems.demand import random_demand, seasonal_demand, step_demand, worst_demand
+from systems.linear_system import LinearSystem
+from systems.simulation import simulate
+from systems.supply.chain import Chain
+from systems.supply.simulation import simulate_chain
+from systems.supply.stage import Stage
+
+__all__ = [
+    "Chain",
+    "LinearSystem",
+    "OutputFeedback",
+    "PurifiedFeedback",
+    "Stage",
+    "random_demand",
+    "seasonal_demand",
+    "simulate",
+    "simulate_chain",
+    "step_demand",
+    "worst_demand",
+]

@@ -1,0 +1,1 @@
+"""Supply chains: their description, their policies and their simulation."""

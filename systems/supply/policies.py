@@ -1,0 +1,104 @@
+"""Ordering policies."""
+
+import functools
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from systems.checks import Array, InputError, numbers
+from systems.supply.flows import Flows
+from systems.supply.simulation import Situation
+
+
+@dataclass(frozen=True, eq=False)
+class AffinePolicy:
+    """Orders that are a plan plus a linear reaction to the demand seen so far:
+
+        orders = nominal + gains @ (demand - forecast)
+
+    `nominal` is (routes, time) and `forecast` (customers, time); `gains` is sparse and acts on
+    them flattened row by row. What could not be ordered in one period is added to the next.
+    """
+
+    nominal: Array
+    forecast: Array
+    gains: Any
+
+    def __post_init__(self) -> None:
+        gains, horizon = sp.csr_array(self.gains), self.nominal.shape[1]
+        row, column = gains.nonzero()
+        if gains.shape != (self.nominal.size, self.forecast.size) or np.any(
+            column % horizon >= row % horizon
+        ):
+            raise InputError("The policy's gains do not fit its plan, or look ahead in time.")
+        self.__dict__["gains"] = gains
+
+    @functools.cached_property
+    def _by_period(self) -> list[Any]:
+        horizon = self.nominal.shape[1]
+        return [self.gains[t::horizon] for t in range(horizon)]
+
+    def __call__(self, demand: Any = ()) -> Array:
+        """Return the orders of the period that follows the `demand` seen so far."""
+        seen = numbers(demand, "demand")
+        if seen.ndim < 2 or (len(self.forecast) == 1 and seen.ndim == 2):
+            seen = seen[..., None, :] if seen.size else np.zeros((len(self.forecast), 0))
+        period, horizon = seen.shape[-1], self.nominal.shape[1]
+        if period >= horizon:
+            raise InputError(
+                f"The policy covers {horizon} periods, and they have passed. Plan anew."
+            )
+        surprise = np.zeros((*seen.shape[:-2], *self.forecast.shape))
+        surprise[..., :period] = seen - self.forecast[:, :period]
+        change = self._by_period[period] @ surprise.reshape(-1, self.forecast.size).T
+        return self.nominal[:, period] + change.T.reshape(*seen.shape[:-2], -1)
+
+    def wanted(self, situation: Situation) -> Array:
+        return self(situation.demand if situation.period else ()) + situation.shortfall
+
+
+@dataclass(frozen=True, eq=False)
+class EchelonBaseStock:
+    """Each stage orders its echelon's position up to a level, cheapest route first.
+
+    An echelon's position is all the stock at the stage, under way to it and further downstream,
+    less backlog. `levels(demand)` gives the base stocks of the period after the demand seen.
+    """
+
+    flows: Flows
+    levels: Any
+
+    @functools.cached_property
+    def _echelons(self) -> Array:
+        return echelons(self.flows)[0]
+
+    def wanted(self, situation: Situation) -> Array:
+        flows, t = self.flows, situation.period
+        position = (situation.stock + situation.under_way) @ self._echelons.T
+        needed = np.maximum(self.levels(situation.demand if t else ()) - position, 0)
+        if len(flows.routes) == len(flows.stages):
+            return needed[:, flows.target]
+        orders = np.zeros((len(needed), len(flows.routes)))
+        for route in np.argsort(flows.order_cost[:, t], kind="stable"):
+            orders[:, route] = np.minimum(needed[:, flows.target[route]], flows.capacity[route, t])
+            needed[:, flows.target[route]] -= orders[:, route]
+        return orders
+
+
+def echelons(flows: Flows) -> tuple[Array, Array]:
+    """Return how much of stage j is in a unit of stage k, and how long j's order takes to get there.
+
+    A stage with several routes counts by its first.
+    """
+    first = flows.delivers.argmax(axis=1)
+    parts, lead = flows.draws[:, first], flows.lead_time[first]
+    content, delay = np.eye(len(lead)), np.diag(lead)
+    for stage in np.argsort(flows.depth, kind="stable"):
+        for user in np.flatnonzero(parts[stage]):
+            content[stage] += parts[stage, user] * content[user]
+            delay[stage] = np.maximum(
+                delay[stage], (delay[user] + lead[stage]) * (content[user] > 0)
+            )
+    return content, delay
