@@ -87,7 +87,9 @@ class Model:
 
 def build_model(statement: Statement, walker: Walker, geometry: Geometry) -> Model:
     space = walker.space
-    inequalities, equalities, external = [], [], []
+    inequalities: list[Rows] = []
+    equalities: list[Rows] = []
+    external = []
     goal = space.columns(1)
     objective = _expand(statement, walker, OBJECTIVE, statement.objective) * statement.sign
     inequalities.append(Rows.of(objective - Polynomial.of(goal), OBJECTIVE, goal))

@@ -12,7 +12,9 @@ from arc.arrays import Array
 from arc.errors import IntractableError, ModelError
 from arc.expansion.constraints import linear_form
 from arc.expansion.rule import Rule
+from arc.expansion.space import Space
 from arc.expansion.tree import Holds, as_expression, classify, shown
+from arc.expansion.walker import Walker
 from arc.solved_rule import SolvedRule, scenario_value
 from arc.summary import Treatment, is_exact, table, treatments
 from arc.verification import Verified
@@ -112,6 +114,17 @@ class Solution:
         if not (lower.exact and upper.exact):
             raise IntractableError(f"{shown(expression)} has too many kinks for an exact envelope.")
         return -lower.values.reshape(expression.shape), upper.values.reshape(expression.shape)
+
+    def slopes(self, expression: Any, uncertain: Any) -> Array:
+        """Return the derivative of an affine expression, in the layout of a rule's gains."""
+        solved, expression = self._verified.decisions, as_expression(expression)
+        space = Space(solved.space.uncertains)
+        body = Walker(space, solved.of).expand(expression)
+        if body.column.any() or space.nonlinear_in_uncertainty(body).any():
+            raise ModelError(f"{shown(expression)} is not affine in the uncertain data.")
+        own = space.coordinates(uncertain)
+        slopes = body.at(np.ones(1), 1 + space.geometry.size)[:, 1 + own].toarray()
+        return (slopes / space.geometry.unit[own]).reshape(expression.shape + uncertain.shape)
 
     def __str__(self) -> str:
         kind = "exact" if self.exact else "safe, not exact"

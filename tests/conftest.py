@@ -1,4 +1,8 @@
+import json
 import os
+from types import SimpleNamespace
+
+import pytest
 
 # Test processes run side by side, and threads inside each only slow them.
 for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "RAYON_NUM_THREADS"):
@@ -16,3 +20,19 @@ settings.register_profile(
     phases=[Phase.generate],
 )
 settings.load_profile("quick")
+
+
+@pytest.fixture
+def command(tmp_path, monkeypatch, capsys):
+    """Run `arc` in an empty folder. The result has `status`, `out`, `err` and `json`."""
+    from designs.cli.main import main
+
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        status = main([str(argument) for argument in arguments])
+        out, err = capsys.readouterr()
+        data = json.loads(out) if "--json" in arguments and out else None
+        return SimpleNamespace(status=status, out=out, err=err, json=data)
+
+    return run

@@ -1,6 +1,9 @@
 """Models and helpers that several test files share."""
 
+import contextlib
 import itertools
+import os
+import shutil
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -68,3 +71,42 @@ def random_plant(random, periods=None, feedthrough=False, radius=0.9):
 
 def nine_state_chain():
     return systems.Chain([systems.Stage(name, lead_time=2) for name in "abc"]).to_system()
+
+
+FORECAST = np.array([80, 90, 100, 130, 160, 140, 100, 80])
+
+
+def reference_chain(name):
+    rows = {
+        "one": [("shop", 0, 1, 6, 2, 125, 20, [])],
+        "three": [
+            ("store", 1, 3, 12, 0, 170, 40, [80]),
+            ("warehouse", 1, 2, None, 0, 150, 100, [100]),
+            ("plant", 2, 1, None, 1, 125, 120, [110, 110]),
+        ],
+    }[name]
+    keys = "name lead_time holding_cost backlog_cost order_cost capacity initial_stock pipeline"
+    return systems.Chain(
+        [systems.Stage(**dict(zip(keys.split(), row, strict=True))) for row in rows]
+    )
+
+
+@contextlib.contextmanager
+def browser_page(path):
+    """Open a page in headless Chromium; fail on any console error or use of the network."""
+    from playwright.sync_api import sync_playwright
+
+    names = (os.environ.get("CHROMIUM", "chromium"), "chromium-browser", "google-chrome")
+    program = next(filter(None, map(shutil.which, names)), None)
+    if program is None:
+        assert not os.environ.get("CI"), "CI must install Chromium"
+        pytest.skip("Chromium is not installed")
+    faults = []
+    with sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=program).new_page(offline=True)
+        page.on("console", lambda message: message.type == "error" and faults.append(message.text))
+        page.on("pageerror", faults.append)
+        page.on("request", lambda r: r.url.startswith("http") and faults.append(r.url))
+        page.goto(Path(path).resolve().as_uri())
+        yield page
+    assert not faults

@@ -160,7 +160,8 @@ class Splitter:
             at, kink = pairs[:, wrong.argmax()]
             error = IntractableError if space.roles[kink] == Role.KINK else ModelError
             raise error(
-                f"{self.name(rows.source[at])} is not convex: {shown(space.origin(kink))} enters "
+                f"{self.name(int(rows.source[at]))} is not convex: "
+                f"{shown(space.origin(kink))} enters "
                 "with the wrong sign. Convex terms must be bounded above, and concave ones below."
             )
 

@@ -19,26 +19,9 @@ from arc.expansion.space import Recurrence, Role, Space
 from arc.expansion.tree import dense, numeric, shown
 
 # Atoms that only pick, repeat and reorder entries, or pad them with zeros.
-_REARRANGING = frozenset(
-    [
-        "index",
-        "special_index",
-        "reshape",
-        "transpose",
-        "Promote",
-        "broadcast_to",
-        "Hstack",
-        "Vstack",
-        "Concatenate",
-        "diag_mat",
-        "diag_vec",
-        "upper_tri",
-        "real",
-        "imag",
-        "conj",
-        "Wrap",
-    ]
-)
+_REARRANGING = {"index", "special_index", "reshape", "transpose", "Promote", "broadcast_to"}
+_REARRANGING |= {"Hstack", "Vstack", "Concatenate", "diag_mat", "diag_vec", "upper_tri"}
+_REARRANGING |= {"real", "imag", "conj", "Wrap"}
 
 
 def as_polynomial(value: Any) -> Polynomial:
@@ -147,7 +130,7 @@ def _flat(constant: Any, rows: int = 1) -> Sparse:
 
 
 def _pairs(node: Any) -> tuple[Array, Array, Array]:
-    """Return indices that broadcast to (left entry, right entry, entry that their product feeds)."""
+    """Return indices that broadcast to: left entry, right entry, entry their product feeds."""
     left, right, out = places(node.args[0].shape), places(node.args[1].shape), places(node.shape)
     if isinstance(node, cp.kron):
         out = out.reshape(left.shape[0], right.shape[0], left.shape[1], right.shape[1])

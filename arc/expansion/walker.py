@@ -103,8 +103,8 @@ class Walker:
         result = expand_affine(node, args, self.space)
         if result is None:
             raise IntractableError(
-                f"{shown(node)}: the atom {type(node).__name__} has no counterpart for an uncertain "
-                "argument. Use affine atoms, abs, pos, max, maximum, norm1 or norm_inf."
+                f"{shown(node)}: the atom {type(node).__name__} has no counterpart for an "
+                "uncertain argument. Use affine atoms, abs, pos, max, maximum, norm1 or norm_inf."
             )
         return result
 

@@ -119,7 +119,7 @@ class FiniteHorizon:
             K = np.atleast_2d(finite(law, "The gain"))
             if K.shape != (plant.controls, plant.measurements):
                 raise arc.ModelError(
-                    f"The gain has shape {K.shape} but must be {(plant.controls, plant.measurements)}."
+                    f"The gain is {K.shape} but must be {(plant.controls, plant.measurements)}."
                 )
             gains = diagonal(np.broadcast_to(K, (self.horizon, *K.shape)))
             law = OutputFeedback(np.zeros((plant.controls, self.horizon)), gains)

@@ -88,7 +88,7 @@ class EchelonBaseStock:
 
 
 def echelons(flows: Flows) -> tuple[Array, Array]:
-    """Return how much of stage j is in a unit of stage k, and how long j's order takes to get there.
+    """Return how much of stage j is in a unit of stage k, and how long it takes to get there.
 
     A stage with several routes counts by its first.
     """

@@ -73,14 +73,14 @@ class ChainRun:
 def simulate_chain(chain: Chain | Flows, policy: OrderingPolicy, demand: Any) -> ChainRun:
     """Simulate `policy` against `demand`: (time,), or (paths, time) for a batch.
 
-    Where several stages face customers, demand has an axis for them before time.
+    Where several stages face customers, or with `Flows`, an axis for them comes before time.
     """
     paths = numbers(demand, "demand")
     if not paths.ndim:
         raise InputError("demand must have one entry a period.")
     flows = chain if isinstance(chain, Flows) else chain.flows(paths.shape[-1])
     shape = (len(flows.customers), flows.horizon)
-    if shape[0] == 1 and (paths.ndim < 3 or paths.shape[-2] != 1):
+    if shape[0] == 1 and paths.ndim < 3 and chain is not flows:
         paths = paths[..., None, :]
     if paths.shape[-2:] != shape:
         raise InputError(f"demand has shape {np.shape(demand)} but must end in {shape}.")

@@ -1,0 +1,61 @@
+"""Time one call in a process of its own, so that its peak memory is its own."""
+
+import importlib.util
+import multiprocessing
+import resource
+import statistics
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+
+@dataclass(frozen=True)
+class Measured:
+    value: Any
+    seconds: float
+    megabytes: float
+
+
+def _timed(function: Any, arguments: tuple[Any, ...]) -> Measured:
+    """Take the median of up to five calls, or as many as start within five seconds."""
+    times: list[float] = []
+    while len(times) < 5 and sum(times) < 5:
+        start = time.perf_counter()
+        value = function(*arguments)
+        times.append(time.perf_counter() - start)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return Measured(
+        value, statistics.median(times), peak / (2**20 if sys.platform == "darwin" else 2**10)
+    )
+
+
+def measure(function: Any, *arguments: Any) -> Measured:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_timed, function, arguments).result()
+
+
+def show(label: str, ours: Measured, rival: str = "", theirs: Measured | None = None) -> None:
+    line = f"{label:<44} {ours.seconds:8.3f} s {ours.megabytes:6.0f} MB   value {ours.value:<14.9g}"
+    if theirs:
+        line += (
+            f" | {rival}: {theirs.seconds:.3f} s, {theirs.megabytes:.0f} MB, "
+            f"{theirs.seconds / ours.seconds:.3g} times ours, "
+            f"values differ by {abs(ours.value / theirs.value - 1):.0e}"
+        )
+    print(line, flush=True)
+
+
+def baseline(name: str) -> Any:
+    """Load a module from the baselines folder beside the checkout; None if it is absent."""
+    path = SHARED / "baselines" / f"{name}.py"
+    specification = importlib.util.spec_from_file_location(name, path)
+    if not path.exists() or not specification or not specification.loader:
+        return None
+    module = importlib.util.module_from_spec(specification)
+    specification.loader.exec_module(module)
+    return module

@@ -1,0 +1,56 @@
+"""What the subcommands print: progress on standard error, results on standard output."""
+
+import argparse
+import contextlib
+import json
+import sys
+import time
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from rich.console import Console
+from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
+from designs.files.stored import plain
+
+_QUIET_SECONDS = 5
+
+
+@contextlib.contextmanager
+def progress() -> Iterator[Callable[[str], None]]:
+    """Yield a callback that shows a live line on a terminal, and an occasional one in a log."""
+    console = Console(stderr=True)
+    if console.is_terminal:
+        columns = (
+            SpinnerColumn(),
+            TextColumn("{task.description}", markup=False),
+            TimeElapsedColumn(),
+        )
+        with Progress(*columns, console=console, transient=True) as bar:
+            task = bar.add_task("starting")
+            yield lambda message: bar.update(task, description=message)
+        return
+    start = last = time.monotonic()
+
+    def log(message: str) -> None:
+        nonlocal last
+        if time.monotonic() - last >= _QUIET_SECONDS:
+            last = time.monotonic()
+            print(f"[{last - start:.0f} s] {message}", file=sys.stderr, flush=True)
+
+    yield log
+
+
+def show(
+    options: argparse.Namespace,
+    text: str,
+    data: dict[str, Any],
+    files: Mapping[str, Path] | None = None,
+) -> None:
+    if options.json:
+        print(json.dumps(plain(data | ({"files": dict(files)} if files else {})), indent=2))
+        return
+    print(text)
+    if files:
+        print("\nFiles\n" + "\n".join(f"  {path}" for path in files.values()))

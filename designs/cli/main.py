@@ -1,0 +1,87 @@
+"""Parse the command line, run a subcommand, and turn errors into messages and an exit status."""
+
+import argparse
+import importlib
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import metadata
+from pathlib import Path
+
+DONE, NO_DESIGN, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
+
+
+def _reading_options(command: argparse.ArgumentParser) -> None:
+    group = command.add_argument_group("reading the demand file")
+    group.add_argument("--column", metavar="NAME", help="the series: a column, or an item")
+    group.add_argument("--item", metavar="NAME", help="the item, where --column names the values")
+    group.add_argument("--sheet", metavar="NAME", help="the sheet of a workbook")
+    group.add_argument("--encoding", metavar="NAME", help="such as utf-8 or cp1252")
+    group.add_argument("--decimal", metavar="MARK", help='the decimal mark, "." or ","')
+    group.add_argument("--date-order", metavar="ORDER", help="dmy, mdy, ymd, ym, my or dm")
+    group.add_argument("--missing", metavar="HOW", help="zero, interpolate or skip")
+    group.add_argument("--duplicates", metavar="HOW", help="sum, first or last")
+    group.add_argument("--negative", metavar="HOW", help="keep or zero")
+
+
+def parser() -> argparse.ArgumentParser:
+    top = argparse.ArgumentParser(
+        prog="arc",
+        description="Robust ordering policies and controllers, with guarantees that are checked.",
+        epilog="Exit status: 0 done, 1 no design exists, 2 bad input.",
+    )
+    top.add_argument("--version", action="version", version=metadata.version("arc-synthesis"))
+    commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def add(name: str, purpose: str, out: bool = True) -> argparse.ArgumentParser:
+        command = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+        command.add_argument("--json", action="store_true", help="write one JSON object, not text")
+        if out:
+            where = "folder for the results (default: arc-output)"
+            command.add_argument(
+                "--out", type=Path, default=Path("arc-output"), metavar="DIR", help=where
+            )
+        return command
+
+    inventory = add("inventory", "Design an ordering policy for a supply chain.")
+    inventory.add_argument(
+        "chain", type=Path, nargs="?", metavar="CHAIN.toml", help="default: an example"
+    )
+    inventory.add_argument("--demand", type=Path, metavar="FILE", help="a demand history")
+    inventory.add_argument("--objective", metavar="NAME", help="worst-case or expected")
+    inventory.add_argument("--coverage", type=float, help="share of demand paths in the set")
+    inventory.add_argument(
+        "--holdout", type=int, metavar="N", help="keep the last N periods as actual demand"
+    )
+    _reading_options(inventory)
+
+    demand = add("demand", "Show how a demand file is read.", out=False)
+    demand.add_argument("file", type=Path, metavar="FILE")
+    _reading_options(demand)
+    return top
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = parser().parse_args(arguments)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    warnings.formatwarning = lambda message, *_, **__: f"arc {options.command}: {message}\n"
+    import arc
+    from systems.checks import InputError
+
+    try:
+        return importlib.import_module(f"designs.cli.{options.command}").run(options) or DONE
+    except (arc.ArcError, InputError) as error:
+        print(f"arc {options.command}: {error}", file=sys.stderr)
+        bad = isinstance(error, arc.ModelError | arc.IntractableError | InputError)
+        return BAD_INPUT if bad else NO_DESIGN
+    except KeyboardInterrupt:
+        print(f"arc {options.command}: interrupted.", file=sys.stderr)
+        return INTERRUPTED
+    except BrokenPipeError:
+        # The reader has gone, as with `| head`. Python would complain again on leaving.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return DONE

@@ -1,0 +1,68 @@
+"""Versioned JSON, the one format in which results are stored."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from arc import ModelError
+from arc.arrays import Sparse
+from designs.files.storage import read_text, write_file
+
+
+def plain(value: Any) -> Any:
+    """Return `value` in strict JSON's terms: lists for arrays, and null for NaN and infinity."""
+    if isinstance(value, dict):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray) and np.isfinite(value).all():
+        return value.tolist()
+    if isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim):
+        return [plain(item) for item in value]
+    if isinstance(value, np.generic | np.ndarray):
+        value = value.item()
+    if isinstance(value, float) and not np.isfinite(value):
+        return None
+    return str(value) if isinstance(value, Path) else value
+
+
+def store(path: Path, kind: str, version: int, content: dict[str, Any]) -> Path:
+    document = {"format": f"arc-synthesis {kind}", "version": version, **content}
+    return write_file(path, json.dumps(plain(document), allow_nan=False) + "\n")
+
+
+def read_json(path: Path) -> Any:
+    try:
+        return json.loads(read_text(path))
+    except (json.JSONDecodeError, RecursionError) as error:
+        raise ModelError(f"{path} is not valid JSON: {error}.") from None
+
+
+def restore(path: Path, kind: str, version: int) -> dict[str, Any]:
+    document = read_json(path)
+    if not isinstance(document, dict) or document.get("format") != f"arc-synthesis {kind}":
+        raise ModelError(f"{path} is not a saved {kind}.")
+    if document.get("version") != version:
+        raise ModelError(
+            f"{path} has format version {document.get('version')!r}, and this release reads "
+            f"version {version}. Upgrade arc-synthesis."
+        )
+    return document
+
+
+def sparse_entries(matrix: Sparse) -> dict[str, Any]:
+    entries = sp.coo_array(matrix)
+    return {
+        "shape": entries.shape,
+        "row": entries.row,
+        "column": entries.col,
+        "value": entries.data,
+    }
+
+
+def sparse_matrix(entries: dict[str, Any]) -> Sparse:
+    places = (np.array(entries["row"], dtype=int), np.array(entries["column"], dtype=int))
+    return sp.csr_array(
+        (np.array(entries["value"], dtype=float), places), shape=tuple(entries["shape"])
+    )

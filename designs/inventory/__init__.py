@@ -1,0 +1,1 @@
+"""Ordering policies for supply chains."""

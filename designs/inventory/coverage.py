@@ -1,0 +1,32 @@
+"""Sets that hold a whole path of independent standard normal innovations with a given chance."""
+
+import numpy as np
+from scipy import stats
+
+import arc
+from arc.sets.base import UncertaintySet
+
+SETS = ("box", "budget", "ellipsoid")
+
+
+def covering_size(kind: str, periods: int, coverage: float) -> tuple[float, float | None]:
+    """Return the set's radius, and for a budget its gamma."""
+
+    def side(chance: float) -> float:
+        return float(stats.norm.ppf((1 + chance ** (1 / periods)) / 2))
+
+    if kind == "ellipsoid":
+        return float(np.sqrt(stats.chi2.ppf(coverage, periods))), None
+    if kind == "box":
+        return side(coverage), None
+    # Half of the risk goes to the sides. The budget, which has no formula, takes up the rest.
+    radius = side((1 + coverage) / 2)
+    draws = np.abs(np.random.default_rng(0).normal(size=(min(200_000, 10**7 // periods), periods)))
+    totals = np.where(draws.max(axis=1) <= radius, draws.sum(axis=1) / radius, periods)
+    return radius, float(np.quantile(totals, coverage))
+
+
+def innovation_set(kind: str, radius: float, gamma: float | None) -> UncertaintySet:
+    if kind == "budget":
+        return arc.Budget(gamma or 0.0, deviation=radius)
+    return arc.Ball(radius) if kind == "ellipsoid" else arc.Box(-radius, radius)

@@ -1,0 +1,183 @@
+"""What is assumed about the demand to come."""
+
+from __future__ import annotations
+
+import functools
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse as sp
+
+import arc
+from arc.arrays import Array, Sparse, finite, number
+from arc.sets.base import UncertaintySet
+from designs.files.demand.history import History
+from designs.files.demand.periods import Calendar
+from designs.files.settings import choice
+from designs.inventory.coverage import SETS, covering_size, innovation_set
+from designs.inventory.smoothing import fit_smoothing
+from systems.checks import per_period, whole
+from systems.supply.chain import MOST_PERIODS
+
+
+@dataclass(frozen=True, eq=False)
+class Demand:
+    """The paths forecast + response @ e, for the innovations e in a set.
+
+    Build one with `from_forecast` or `from_history`. `response` is lower triangular, so that the
+    demand seen so far reveals the innovations so far. For averages they are taken as independent:
+    standard normal if `normal`, and otherwise uniform on [-1, 1].
+    """
+
+    forecast: Array
+    response: Array = field(repr=False)
+    kind: str = "box"
+    radius: float = 1.0
+    gamma: float | None = None
+    normal: bool = False
+    labels: tuple[str, ...] = field(default=(), repr=False)
+    notes: tuple[str, ...] = ()
+    history: History | None = field(default=None, repr=False)
+    actual: Array | None = field(default=None, repr=False)
+
+    @staticmethod
+    def from_forecast(
+        forecast: Any,
+        deviation: Any,
+        *,
+        horizon: int | None = None,
+        set: str | None = None,
+        budget: float | None = None,
+        actual: Any = None,
+    ) -> Demand:
+        """Each period's demand is within `deviation` of its forecast.
+
+        With `budget`, the deviations add up to at most that many full ones. With
+        `set="ellipsoid"`, the deviations are an ellipsoid's half-axes.
+        """
+        if horizon is None:
+            horizon = max(finite(forecast, "forecast").size, finite(deviation, "deviation").size)
+        horizon = whole(horizon, "horizon", 1, MOST_PERIODS)
+        level = finite(per_period(forecast, horizon, "forecast"), "forecast")
+        width = finite(per_period(deviation, horizon, "deviation"), "deviation")
+        for name, values in (("forecast", level), ("deviation", width)):
+            if values.min() < 0:
+                raise arc.ModelError(
+                    f"{name} is negative in period {values.argmin() + 1}. Give 0 or more."
+                )
+        kind = choice(set or ("box" if budget is None else "budget"), "set", SETS)
+        if (kind == "budget") != (budget is not None):
+            raise arc.ModelError('set = "budget" and a number for `budget` go together.')
+        gamma = None if budget is None else number(budget, "budget")
+        labels = tuple(str(period + 1) for period in range(horizon))
+        notes = (f"Demand stays within the stated deviations of the forecast ({kind}).",)
+        demand = Demand(level, np.diag(width), kind, 1.0, gamma, False, labels, notes)
+        return demand if actual is None else demand.with_actual(actual)
+
+    @staticmethod
+    def from_history(
+        history: History | Any,
+        horizon: int,
+        *,
+        coverage: float = 0.95,
+        set: str = "ellipsoid",
+        season: int | None = None,
+        holdout: int = 0,
+    ) -> Demand:
+        """Fit trend and season, and take the set that holds a share `coverage` of whole paths.
+
+        `history` comes from `read_demand`, or is a sequence, oldest first. `season` defaults to
+        what its dates imply. The last `holdout` periods are not fitted but kept as actual demand.
+        """
+        horizon = whole(horizon, "horizon", 1, MOST_PERIODS)
+        if not isinstance(history, History):
+            values = finite(history, "The history")
+            if values.ndim != 1:
+                raise arc.ModelError("The history must be a flat sequence, oldest first.")
+            history = History("demand", values, np.arange(len(values)), Calendar("count"))
+        if not 0 < number(coverage, "coverage") < 1:
+            raise arc.ModelError(
+                f"coverage is {coverage} but must be between 0 and 1, such as 0.95."
+            )
+        season = history.calendar.season if season is None else whole(season, "season", 1, 400)
+        known = history.first(max(len(history.values) - whole(holdout, "holdout"), 0))
+        fit = fit_smoothing(known.values, horizon, season)
+        radius, gamma = covering_size(choice(set, "set", SETS), horizon, coverage)
+        notes = [
+            f'"{history.name}": {len(known.values)} periods, {fit.name}. If that model holds, the '
+            f"{set} set contains {100 * coverage:g}% of all {horizon}-period paths.",
+            *history.notes,
+        ]
+        if len(fit.residuals) >= 2 * horizon:
+            windows = np.lib.stride_tricks.sliding_window_view(fit.residuals, horizon)
+            inside = np.mean(list(map(innovation_set(set, radius, gamma).contains, windows)))
+            notes[0] += f" It contains {inside:.0%} of the history's own."
+        if fit.shocks.any():
+            shocks = np.array(known.labels[-len(fit.shocks) :])[fit.shocks]
+            notes.append(
+                f"{len(shocks)} shock(s) were left out of the set's size, which does not cover "
+                f"their like: {', '.join(shocks[:6])}{', ...' * (len(shocks) > 6)}."
+            )
+        labels = tuple(known.following(horizon))
+        demand = Demand(
+            fit.forecast, fit.response, set, radius, gamma, True, labels, tuple(notes), known
+        )
+        return (
+            demand.with_actual(history.values[len(known.values) :][:horizon]) if holdout else demand
+        )
+
+    def with_actual(self, actual: Any) -> Demand:
+        values = np.atleast_1d(finite(actual, "actual"))
+        if values.ndim != 1 or not 0 < len(values) <= self.horizon:
+            raise arc.ModelError(f"actual must list the demand of 1 to {self.horizon} periods.")
+        return replace(self, actual=values)
+
+    @property
+    def horizon(self) -> int:
+        return len(self.forecast)
+
+    @functools.cached_property
+    def set(self) -> UncertaintySet:
+        """The set of innovations."""
+        return innovation_set(self.kind, self.radius, self.gamma)
+
+    @property
+    def spread(self) -> float:
+        """The standard deviation of one innovation."""
+        return 1.0 if self.normal else 3**-0.5
+
+    @functools.cached_property
+    def revealing(self) -> Sparse:
+        """The matrix from demand less forecast to innovations."""
+        moves = self.response.diagonal() > 0
+        inverse = np.zeros(self.response.shape)
+        square = self.response[np.ix_(moves, moves)]
+        inverse[np.ix_(moves, moves)] = scipy.linalg.solve_triangular(
+            square, np.eye(len(square)), lower=True
+        )
+        return sp.csr_array(inverse)
+
+    def paths(self, innovations: Array) -> Array:
+        return self.forecast + innovations @ self.response.T
+
+    def sample(self, count: int, seed: int = 0) -> Array:
+        """Return random paths from the model; some may leave the set."""
+        random, shape = np.random.default_rng(seed), (count, self.horizon)
+        draws = random.normal(size=shape) if self.normal else random.uniform(-1, 1, shape)
+        return np.maximum(self.paths(draws), 0)
+
+    def contains(self, path: Any) -> bool:
+        """Say whether a path, or the start of one, is in the set."""
+        seen = np.atleast_1d(finite(path, "The demand"))
+        surprise = np.zeros(self.horizon)
+        surprise[: len(seen)] = seen - self.forecast[: len(seen)]
+        innovations = (self.revealing @ surprise) * (np.arange(self.horizon) < len(seen))
+        error = np.abs(self.paths(innovations)[: len(seen)] - seen).max(initial=0)
+        return bool(error <= 1e-9 * self.forecast.max()) and self.set.contains(innovations, 1e-6)
+
+    def envelope(self) -> tuple[Array, Array]:
+        """Return the least and the largest demand that the set allows in each period."""
+        swing = np.array([self.set.support(row) for row in self.response])
+        return self.forecast - swing, self.forecast + swing

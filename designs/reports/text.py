@@ -1,0 +1,38 @@
+"""Figures and tables as plain text."""
+
+import math
+from collections.abc import Sequence
+
+
+def amount(value: float) -> str:
+    """Return a quantity to about four digits, with no exponent.
+
+    >>> amount(1234567.8), amount(12.3456), amount(-1e-9)
+    ('1,234,568', '12.35', '0')
+    """
+    if not math.isfinite(value):
+        return "n/a"
+    if abs(value) < 5e-7:
+        return "0"
+    return f"{value:,.{min(max(3 - math.floor(math.log10(abs(value))), 0), 6)}f}"
+
+
+def percent(value: float) -> str:
+    return f"{value:.1%}" if math.isfinite(value) else "n/a"
+
+
+def ratio(value: float) -> str:
+    return f"{value:.2f}" if math.isfinite(value) else "n/a"
+
+
+def aligned(rows: Sequence[Sequence[str]], indent: str = "  ") -> str:
+    """Return a table with its first column to the left and the others to the right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = (
+        [
+            row[0].ljust(widths[0]),
+            *(cell.rjust(w) for cell, w in zip(row[1:], widths[1:], strict=True)),
+        ]
+        for row in rows
+    )
+    return "\n".join(indent + "   ".join(line).rstrip() for line in lines)
