@@ -3,7 +3,7 @@
 import importlib
 import sys
 
-NAMES = ("production",)
+NAMES = ("production", "steady_state", "radius")
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or NAMES:

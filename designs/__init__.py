@@ -1,8 +1,25 @@
 """Controllers and ordering policies with checked guarantees, and their files, plots and reports."""
 
+from designs.files.controllers import load_controller, save_controller
 from designs.files.demand.reader import read_demand
+from designs.files.plants import read_plant
 from designs.finite.horizon import FiniteHorizon
 from designs.inventory.demand import Demand
 from designs.inventory.synthesis import design_policy
+from designs.radius.analysis import stability_radius
+from designs.radius.feedback import decay_feedback, radius_feedback
+from designs.steady.loop import SteadyState
 
-__all__ = ["Demand", "FiniteHorizon", "design_policy", "read_demand"]
+__all__ = [
+    "Demand",
+    "FiniteHorizon",
+    "SteadyState",
+    "decay_feedback",
+    "design_policy",
+    "load_controller",
+    "radius_feedback",
+    "read_demand",
+    "read_plant",
+    "save_controller",
+    "stability_radius",
+]

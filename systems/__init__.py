@@ -4,12 +4,14 @@ from systems.controllers import OutputFeedback, PurifiedFeedback
 from systems.demand import random_demand, seasonal_demand, step_demand, worst_demand
 from systems.linear_system import LinearSystem
 from systems.simulation import simulate
+from systems.state_space import LinearController
 from systems.supply.chain import Chain
 from systems.supply.simulation import simulate_chain
 from systems.supply.stage import Stage
 
 __all__ = [
     "Chain",
+    "LinearController",
     "LinearSystem",
     "OutputFeedback",
     "PurifiedFeedback",

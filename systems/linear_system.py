@@ -7,8 +7,10 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
+import scipy.linalg
 
 from systems.checks import Array, InputError, numbers
+from systems.state_space import realised
 
 _MATRICES = ("A", "B", "R", "C", "D", "feedthrough", "Cz", "Dzu", "Dzw")
 
@@ -116,8 +118,6 @@ class LinearSystem:
 
     def sampled(self, dt: float) -> LinearSystem:
         """Return a continuous plant with its controls and disturbances held for `dt` at a time."""
-        import scipy.linalg
-
         if self.dt or self.periods or not numbers(dt, "The sample time") > 0:
             raise InputError("Sampling needs a continuous, time-invariant plant and dt > 0.")
         n, m = self.states, self.controls
@@ -145,7 +145,7 @@ class LinearSystem:
             raise InputError(
                 f"Expected a StateSpace or TransferFunction, not {type(system).__name__}."
             )
-        model = control.ss(system)
+        model = realised(system, "The system")
         if model.dt is None:
             raise InputError("The system's time base is unspecified. Set its dt, 0 if continuous.")
         u, d = _split(controls, model.input_labels, "controls", "u")

@@ -58,7 +58,7 @@ def simulate(
         u = run.u[..., t]
         if controller is not None:
             if F[t].any():
-                y = _through_loop(controller, y, F[t])
+                y = through_loop(controller, y, F[t])
             u = np.atleast_1d(controller.step(y))
             if u.shape[-1] != plant.controls:
                 raise InputError(
@@ -70,7 +70,7 @@ def simulate(
     return run
 
 
-def _through_loop(controller: Any, free: Array, feedthrough: Array) -> Array:
+def through_loop(controller: Any, free: Array, feedthrough: Array) -> Array:
     """Solve y = free + feedthrough @ u(y) for a controller that is affine in the present y."""
     if not hasattr(controller, "preview"):
         raise InputError("A plant with feedthrough needs a controller with a preview(y) method.")

@@ -30,6 +30,7 @@ def command(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
 
     def run(*arguments):
+        capsys.readouterr()
         status = main([str(argument) for argument in arguments])
         out, err = capsys.readouterr()
         data = json.loads(out) if "--json" in arguments and out else None

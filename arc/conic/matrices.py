@@ -3,7 +3,9 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+import scipy.sparse as sp
 
+from arc.arrays import Array
 from arc.conic.affine import Affine
 
 
@@ -22,3 +24,15 @@ def block_matrix(sizes: Sequence[int], blocks: Mapping[tuple[int, int], Affine])
     targets = [places[starts[i] : starts[i + 1], starts[j] : starts[j + 1]] for i, j in blocks]
     entries = Affine.stack(list(blocks.values()))
     return entries.totals(np.concatenate(targets, axis=None), places.size)
+
+
+def diagonal_matrix(entries: Affine) -> Affine:
+    order = len(entries)
+    return entries.totals(np.arange(order) * (order + 1), order**2)
+
+
+def times(left: Array | None, matrix: Affine, right: Array | None, columns: int) -> Affine:
+    """Return left @ matrix @ right, for a matrix with the given number of columns."""
+    before = sp.eye_array(len(matrix) // columns) if left is None else sp.csr_array(left)
+    after = sp.eye_array(columns) if right is None else sp.csr_array(right.T)
+    return matrix.mapped(sp.kron(before, after))

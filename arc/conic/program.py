@@ -55,13 +55,17 @@ def triangle_order(size: int) -> int:
 
 @dataclass(eq=False)
 class Program:
-    """Minimise `objective` subject to `cones`, and to CVXPY constraints tied in by `links`."""
+    """Minimise `objective` subject to `cones`, and to CVXPY constraints tied in by `links`.
+
+    `balanced` says that its data are already near 1, and are best left alone.
+    """
 
     width: int = 1
     objective: Affine = field(default_factory=lambda: Affine.zeros(1))
     cones: list[Cones] = field(default_factory=list)
     links: list[Link] = field(default_factory=list)
     external: list[Any] = field(default_factory=list)
+    balanced: bool = False
 
     def columns(self, count: int) -> Array:
         self.width += count

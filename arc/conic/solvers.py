@@ -71,12 +71,21 @@ def choose_solver(program: Program, requested: str | None) -> str:
     return cp.SCIP
 
 
-def solve_program(program: Program, settings: Settings, attempt: int = 0) -> Outcome:
-    """Return the first trustworthy outcome, starting from the given attempt."""
+def solve_program(
+    program: Program, settings: Settings, attempt: int = 0, patient: bool = True
+) -> Outcome:
+    """Return the first trustworthy outcome, starting from the given attempt.
+
+    A caller that needs no optimality, and checks the answer itself, need not be `patient`.
+    """
     outcomes: list[Outcome] = []
     small = sum(cones.body.matrix.nnz for cones in program.cones) <= _CONFIRM_UP_TO
     for outcome in _attempts(program, settings, attempt):
-        if outcome.status in ("optimal", "timeout") or _is_close(outcome):
+        if (
+            outcome.status in ("optimal", "timeout")
+            or _is_close(outcome)
+            or (outcome.solved and not patient)
+        ):
             return outcome
         if outcome.status in ("infeasible", "unbounded") and (
             not small or any(earlier.status == outcome.status for earlier in outcomes)
@@ -103,6 +112,8 @@ def _attempts(program: Program, settings: Settings, first: int) -> Iterator[Outc
             plans.insert(1, (cp.HIGHS, balance, None))
         else:
             plans.append((solver, not balance, None))
+    if program.balanced:
+        plans[0], plans[1] = plans[1], plans[0]
     for name, balanced, size in plans[min(first, len(plans) - 1) :]:
         data = scaled(program, balanced, size)
         outcome = _run(program, data, settings, name)

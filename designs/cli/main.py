@@ -60,6 +60,19 @@ def parser() -> argparse.ArgumentParser:
     demand = add("demand", "Show how a demand file is read.", out=False)
     demand.add_argument("file", type=Path, metavar="FILE")
     _reading_options(demand)
+    for name, purpose in (
+        ("hinf", "Design a steady-state controller by bounds on its gains."),
+        ("radius", "Bracket how far a matrix can drift and stay stable."),
+    ):
+        command = add(name, purpose)
+        command.add_argument(
+            "file", type=Path, metavar="FILE", help="a TOML design file, or a plant"
+        )
+        if name == "hinf":
+            command.add_argument("--memory", type=int, metavar="K", help="the number of taps")
+            command.add_argument(
+                "--sample-time", type=float, metavar="DT", help="for a continuous plant"
+            )
     return top
 
 

@@ -1,6 +1,8 @@
 """Versioned JSON, the one format in which results are stored."""
 
+import contextlib
 import json
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from arc import ModelError
-from arc.arrays import Sparse
+from arc.arrays import Sparse, finite
 from designs.files.storage import read_text, write_file
 
 
@@ -51,6 +53,16 @@ def restore(path: Path, kind: str, version: int) -> dict[str, Any]:
     return document
 
 
+@contextlib.contextmanager
+def undamaged(path: Path) -> Iterator[None]:
+    """Report a stored file whose content does not fit together."""
+    try:
+        yield
+    except (KeyError, TypeError, ValueError, IndexError, AttributeError) as error:
+        cause = f"{error} is missing" if isinstance(error, KeyError) else str(error).rstrip(".")
+        raise ModelError(f"{path} is damaged: {cause}. Design it again.") from None
+
+
 def sparse_entries(matrix: Sparse) -> dict[str, Any]:
     entries = sp.coo_array(matrix)
     return {
@@ -63,6 +75,4 @@ def sparse_entries(matrix: Sparse) -> dict[str, Any]:
 
 def sparse_matrix(entries: dict[str, Any]) -> Sparse:
     places = (np.array(entries["row"], dtype=int), np.array(entries["column"], dtype=int))
-    return sp.csr_array(
-        (np.array(entries["value"], dtype=float), places), shape=tuple(entries["shape"])
-    )
+    return sp.csr_array((finite(entries["value"], "A gain"), places), shape=tuple(entries["shape"]))

@@ -41,6 +41,9 @@ class FiniteHorizon:
         disturbances, each (channels, time).
     """
 
+    # The states after these start at zero. By default there are none after.
+    _starting_states: int | None = None
+
     def __init__(
         self,
         plant: LinearSystem,
@@ -57,12 +60,19 @@ class FiniteHorizon:
         if not plant.disturbances or not plant.controls:
             raise arc.ModelError("The plant needs controls and disturbances; see its B and R.")
         memory = None if memory is None else whole(memory, "memory")
-        self.initial = _uncertain(initial, (plant.states,), "initial")
+        self.initial = _uncertain(initial, (self._starting_states or plant.states,), "initial")
+        known = np.zeros(plant.states - self.initial.size)
         self.disturbance = _uncertain(disturbance, (plant.disturbances, horizon), "disturbance")
         self.d = cp.reshape(self.disturbance, (plant.disturbances, horizon), order="C")
-        self._data = cp.hstack([cp.vec(self.initial, order="C"), cp.vec(self.d, order="F")])
+        self._data = cp.hstack(
+            [
+                cp.vec(self.initial, order="C"),
+                *([known] * bool(len(known))),
+                cp.vec(self.d, order="F"),
+            ]
+        )
         path = self.disturbance.region.scale.reshape(self.d.shape)
-        scale = np.concatenate([self.initial.region.scale, path.T.ravel()])
+        scale = np.concatenate([self.initial.region.scale, known, path.T.ravel()])
 
         stacked = self._stacked = Stacked.of(plant, horizon)
         loop = self._loop = stabiliser(plant, stacked, horizon) if grows(plant, horizon) else None
@@ -166,7 +176,8 @@ class FiniteHorizon:
                 for data in (self.initial, self.disturbance)
             }
             path = scenario[self.disturbance].reshape(self.d.shape)
-            run = simulate(self.plant, controller, path, scenario[self.initial].ravel())
+            start = solution.evaluate(self._data, scenario)[: self.plant.states]
+            run = simulate(self.plant, controller, path, start)
             for simulated, claimed in ((run.x, x), (run.u, u)):
                 error = np.abs(simulated - solution.evaluate(claimed, scenario)).max()
                 if not error <= 1e-6 * max(np.abs(simulated).max(), 1e-3 * np.abs(run.x).max()):

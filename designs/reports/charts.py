@@ -96,23 +96,34 @@ def band(figure: Any, cell: Cell, x: Any, lower: Any, upper: Any, name: str) -> 
     figure.add_trace(go.Scatter(**outline, **style, **_legend(figure, name)), **cell)
 
 
-def shown_for(figure: Any, choice: object) -> list[bool]:
-    """Say which traces show for a choice: those whose `meta` is that, and those with none."""
-    return [trace.meta in (None, choice) for trace in figure.data]
+def _switches(figure: Any, choices: Sequence[str], active: int) -> list[dict[str, Any]]:
+    """For each choice, show the traces whose `meta` is that choice, and those with none."""
+    shown = [[trace.meta in (None, choice) for trace in figure.data] for choice in choices]
+    for trace, visible in zip(figure.data, shown[active], strict=True):
+        trace.visible = visible
+    return [
+        {"label": text(choice), "method": "restyle", "args": [{"visible": visible}]}
+        for choice, visible in zip(choices, shown, strict=True)
+    ]
 
 
 def selector(figure: Any, choices: Sequence[str], active: int = 0) -> None:
     """Add a row of buttons that switches between the traces by their `meta`."""
-    for trace, visible in zip(figure.data, shown_for(figure, choices[active]), strict=True):
-        trace.visible = visible
-    buttons = [
-        {
-            "label": text(choice),
-            "method": "restyle",
-            "args": [{"visible": shown_for(figure, choice)}],
-        }
-        for choice in choices
-    ]
+    buttons = _switches(figure, choices, active)
     place = {"x": 0, "xanchor": "left", "y": 1 + 68 / figure.layout.height, "yanchor": "bottom"}
     menu = {"type": "buttons", "direction": "right", "active": active, "buttons": buttons, **place}
     figure.update_layout(updatemenus=[menu], margin_t=110)
+
+
+def shade(figure: Any, cell: Cell, low: float, high: float) -> None:
+    figure.add_vrect(low, high, fillcolor=SHADE, line_width=0, layer="below", **cell)
+
+
+def slider(figure: Any, choices: Sequence[str], prefix: str) -> None:
+    """Add a slider that switches between the traces by their `meta`."""
+    control = {
+        "steps": _switches(figure, choices, 0),
+        "currentvalue": {"prefix": prefix},
+        "pad": {"t": 40},
+    }
+    figure.update_layout(sliders=[control], height=figure.layout.height + 90)

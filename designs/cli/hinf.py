@@ -1,0 +1,30 @@
+"""`arc hinf`."""
+
+import argparse
+
+from designs.cli.console import progress, show
+from designs.files.plants import read_design
+from designs.files.settings import within
+from designs.steady.job import KEYS, stated
+
+
+def run(options: argparse.Namespace) -> None:
+    plant, settings = read_design(options.file, KEYS)
+    given = {"memory": options.memory, "sample_time": options.sample_time}
+    settings |= {key: value for key, value in given.items() if value is not None}
+    with within(options.file), progress() as report:
+        loop, objective, constraints = stated(plant, settings)
+        design = loop.solve(
+            objective, constraints, tolerance=settings.get("tolerance", 1e-4), progress=report
+        )
+    data = {
+        "value": design.value,
+        "lower": design.lower,
+        "upper": design.upper,
+        "spectral_radius": design.spectral_radius,
+        "gains": [
+            {"name": each.norm.name, "value": each.value, "bound": each.limit}
+            for each in design.achieved
+        ],
+    }
+    show(options, str(design), data, design.save(options.out))

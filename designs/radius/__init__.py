@@ -1,0 +1,1 @@
+"""Quadratic (Lyapunov) stability of uncertain matrices, and feedback that improves it."""

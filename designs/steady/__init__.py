@@ -1,0 +1,1 @@
+"""Steady-state synthesis in the frequency domain."""
