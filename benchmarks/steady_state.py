@@ -29,7 +29,10 @@ def on_a_grid(points: int) -> float:
     delayed = (np.exp(-1j * np.outer(angles, np.arange(6)))[:, :, None] * v[:, None]).reshape(
         len(v), -1
     )
-    taps, value = cp.Variable(3 * 54), cp.Variable()
+    # With all 54 redundant outputs the solver fails, so the rival keeps only those that differ.
+    _, singular, basis = np.linalg.svd(np.vstack([delayed.real, delayed.imag]), full_matrices=False)
+    delayed = delayed @ basis[singular > 1e-9 * singular[0]].T
+    taps, value = cp.Variable(3 * delayed.shape[1]), cp.Variable()
 
     def gain(fixed: np.ndarray, before: np.ndarray, keep: np.ndarray) -> cp.Expression:
         slopes = np.einsum("fim,fk->ifmk", before[keep], delayed[keep]).reshape(

@@ -79,7 +79,7 @@ def peak_gain(system: StateSpace, band: tuple[float, float] | None = None) -> Pe
     if np.isinf(high):
         best, where = float(np.linalg.norm(system.D, 2)), np.inf
     for done in range(_MOST_ROUNDS):
-        places, heights = local_peaks(system.gains, grid, system.gains(grid), 6, 14)
+        places, heights = local_peaks(system.gains, grid, system.gains(grid), 6, 10)
         if done and heights.max() <= best * (1 + _ACCURACY):
             return Peak(best, where, best * (1 + _ACCURACY))
         if heights.max() > best:

@@ -145,12 +145,11 @@ class StateSpace:
             return result
         T, B, C = self._triangular
         points = np.exp(1j * frequencies) if self.dt else 1j * frequencies
-        states = np.zeros((len(T), len(points), B.shape[1]), dtype=complex)
+        gaps = np.repeat(points - T.diagonal()[:, None], B.shape[1], axis=1)
+        states = np.tile(B, len(points))
         for i in reversed(range(len(T))):
-            states[i] = (B[i] + np.tensordot(T[i, i + 1 :], states[i + 1 :], 1)) / (
-                points - T[i, i]
-            )[:, None]
-        return result + np.tensordot(C, states, 1).transpose(1, 0, 2)
+            states[i] = (states[i] + T[i, i + 1 :] @ states[i + 1 :]) / gaps[i]
+        return result + (C @ states).reshape(len(C), len(points), -1).transpose(1, 0, 2)
 
     def gains(self, frequencies: Array) -> Array:
         return largest_gains(self.response(frequencies))

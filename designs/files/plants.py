@@ -107,9 +107,9 @@ def _plant(entries: dict[str, Any]) -> LinearSystem:
         raise ModelError("the matrix A is missing.")
     if "dt" not in given:
         raise ModelError("dt is missing. Give 0 for continuous time, or the sample time.")
-    dt = np.ravel(given["dt"])[0] if np.size(given["dt"]) == 1 else given["dt"]
+    dt = np.ravel(given["dt"]).tolist()[0] if np.size(given["dt"]) == 1 else given["dt"]
     # True, and MATLAB's -1, mean discrete with no stated sample time.
-    dt = 1 if np.ndim(dt) == 0 and (dt is np.True_ or dt == -1) else dt
+    dt = 1 if np.ndim(dt) == 0 and (dt is True or dt == -1) else dt
     if (
         "D" in entries
         and "R" in given

@@ -6,7 +6,7 @@ gives a lower value. The peaks of the law that it finds give an upper value, and
 
 import itertools
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.linalg
@@ -46,7 +46,7 @@ class Cuts:
         every = np.concatenate([grid.frequencies for grid in self.grids])
         some = every[:: max(1, len(every) // (100 + 6 * self.memory))]
         self.outline = response.compressed(some, np.full(len(some), 1 / len(some)), self.memory)
-        self._cut(response(np.r_[some[::3], np.ravel(norm.bands)]), np.zeros(shape), 0.0)
+        self._cut(response(np.r_[some[::6], np.ravel(norm.bands)]), np.zeros(shape), 0.0)
 
     def estimate(self, taps: Array, level: float = np.inf) -> float:
         """Return the norm as seen on the grids, and cut wherever it exceeds `level`."""
@@ -183,13 +183,13 @@ class Exchange:
         self, exact: Exact, tolerance: float, rounds: int, settings: Settings
     ) -> Bracket | None:
         """Return None if the bounds cannot be met."""
-        quiet = Settings(settings.solver, deadline=settings.deadline, tolerance=1e-8)
+        quiet = Settings(settings.solver, deadline=settings.deadline, tolerance=min(tolerance / 1000, 1e-7))
         # Aiming a little inside the bounds lets a finite number of cuts meet them exactly.
         shrink = tolerance / 20 * (len(self.cuts) > 1)
         best, upper, lower, done = None, np.inf, 0.0, 0
         while done < rounds:
             done += 1
-            outcome, taps = self._relaxation(shrink, quiet)
+            outcome, taps = self._relaxation(shrink, quiet if shrink else replace(quiet, tolerance=1e-8))
             if outcome.status == "infeasible" and not shrink:
                 return None
             if not outcome.solved:
