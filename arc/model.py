@@ -10,7 +10,8 @@ import numpy as np
 
 from arc.arrays import Array, Sparse
 from arc.conic.affine import Affine
-from arc.conic.program import Cones, Link
+from arc.conic.program import Cones, Link, Program
+from arc.conic.solvers import is_integer
 from arc.counterparts.block import Block
 from arc.counterparts.equality import Equalities
 from arc.counterparts.lifting import Lifting
@@ -24,6 +25,8 @@ from arc.expansion.space import Role, Space
 from arc.expansion.tree import Holds, shown
 from arc.expansion.walker import Walker
 from arc.sets.geometry import Geometry
+
+MOST_GAINS = 2_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +45,10 @@ class Statement:
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """Minimise x[goal] subject to `blocks`, and to the constraints `external` left to CVXPY."""
+    """Minimise x[goal] subject to `blocks`, and to the constraints `external` left to CVXPY.
+
+    `stated` holds the inequalities and equalities as they were before any approximation.
+    """
 
     statement: Statement
     space: Space
@@ -50,6 +56,7 @@ class Model:
     blocks: tuple[Block, ...]
     goal: int
     external: tuple[int, ...] = ()
+    stated: tuple[Polynomial, Polynomial] | None = None
 
     def links(self) -> list[Link]:
         """Return the ties to CVXPY that a solver needs."""
@@ -62,6 +69,17 @@ class Model:
         ]
         return needed + self.space.bounds
 
+    def program(self, with_sums: bool = True) -> Program:
+        """Return a program with the objective and all that is certain outside the blocks."""
+        program = Program(self.space.width, Affine.of(np.array([self.goal])), links=self.links())
+        program.external = [self.statement.constraints[index] for index in self.external]
+        for total in self.space.sums if with_sums else ():
+            program.zero(total.residual().affine())
+        return program
+
+    def is_integer(self) -> bool:
+        return is_integer(self.program())
+
     def counterpart(
         self, patterns: Sequence[Sparse] | None = None, margins: Sequence[Array] | None = None
     ) -> tuple[Lifting, list[Cones | None]]:
@@ -69,13 +87,13 @@ class Model:
         space = self.space
         if patterns is None:
             patterns = [group.pattern for group in space.adjustables]
-        lifting = Lifting(space, self.geometry, patterns)
-        program = lifting.program
-        program.objective = Affine.of(np.array([self.goal]))
-        program.links = self.links()
-        program.external = [self.statement.constraints[index] for index in self.external]
-        for total in space.sums:
-            program.zero(total.residual().affine())
+        if (gains := sum(pattern.nnz for pattern in patterns)) > MOST_GAINS:
+            raise IntractableError(
+                f"The counterpart needs {gains:,} gains, past the limit of {MOST_GAINS:,}. "
+                "Give the "
+                "rules less to observe, as with arc.past(..., memory=k)."
+            )
+        lifting = Lifting(self.program(), space, self.geometry, patterns)
         margins = margins or [np.zeros(len(block.rows)) for block in self.blocks]
         cones = [block.impose(lifting, m) for block, m in zip(self.blocks, margins, strict=True)]
         return lifting, cones
@@ -104,13 +122,14 @@ def build_model(statement: Statement, walker: Walker, geometry: Geometry) -> Mod
         (equalities if equal else inequalities).append(Rows.of(body if sign > 0 else -body, index))
     inequalities += _limits(space)
     rows = _without_infinite_limits(statement, Rows.stack(inequalities))
+    stated = (rows.body, Rows.stack(equalities).body)
     blocks = Splitter(space, statement.name).blocks(rows)
     for ceiling in space.ceilings:
         rows = Rows.of(ceiling.body - Polynomial.of(ceiling.columns), INTERNAL, ceiling.columns)
         blocks += Splitter(space, statement.name, ceiling.regions).blocks(rows)
     if equalities:
         blocks.append(_equalities(statement, space, Rows.stack(equalities)))
-    return Model(statement, space, geometry, tuple(blocks), int(goal[0]), tuple(external))
+    return Model(statement, space, geometry, tuple(blocks), int(goal[0]), tuple(external), stated)
 
 
 def _expand(statement: Statement, walker: Walker, source: int, expression: Any) -> Polynomial:

@@ -1,15 +1,16 @@
 """A CVXPY model whose constraints must hold for all values of its uncertain data."""
 
+import contextlib
 import math
 import time
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
 import cvxpy as cp
 
-from arc.arrays import number
+from arc.arrays import Sparse, number
 from arc.conic.outcome import Settings
 from arc.conic.scaling import scaled
 from arc.conic.through_cvxpy import state
@@ -18,11 +19,12 @@ from arc.expansion.constraints import roots_of
 from arc.expansion.space import Space
 from arc.expansion.tree import Holds, uncertains_in
 from arc.expansion.walker import Walker
+from arc.growth.search import solve_by_growth
 from arc.infeasibility import explain
 from arc.model import Model, Statement, build_model
-from arc.refinement import refinement
+from arc.refinement import refined
 from arc.solution import Solution
-from arc.solving import attempt, verified_solution
+from arc.solving import verified_solution
 from arc.verification import Verified, cross_check
 
 
@@ -53,6 +55,9 @@ class Problem:
         self._objective = objective
         sign = 1.0 if isinstance(objective, cp.Minimize) else -1.0
         self._statement = Statement(objective.args[0], sign, listed)
+        self._prepared: Walker | None = None
+        self._built: tuple[Model, Walker] | None = None
+        self._gains_used: Sequence[Sparse] | None = None
 
     @property
     def objective(self) -> Any:
@@ -62,11 +67,25 @@ class Problem:
     def constraints(self) -> list[Any]:
         return list(self._statement.constraints)
 
-    def _model(self) -> tuple[Model, Walker]:
+    def _model(self, scale: float = 1.0) -> tuple[Model, Walker]:
+        """Expand the model. Only the parts that hold parameters are ever expanded again."""
         statement = self._statement
         roots = [statement.objective, *(r for c in statement.constraints for r in roots_of(c))]
-        walker = Walker(Space(uncertains_in(roots)))
-        return build_model(statement, walker, walker.space.geometry), walker
+        if self._prepared is None:
+            walker = Walker(Space(uncertains_in(roots)))
+            # An error here comes again below, where its constraint is known.
+            with contextlib.suppress(ArcError):
+                for root in roots:
+                    walker.prepare(root)
+            self._prepared = walker
+        if self._built is None:
+            walker = self._prepared.fork()
+            built = build_model(statement, walker, walker.space.geometry), walker
+            bounded = any(link.expression.parameters() for link in walker.space.variables.values())
+            if not bounded and not any(walker.holds(root) & Holds.PARAMETER for root in roots):
+                self._built = built
+        model, walker = self._built or built
+        return replace(model, geometry=replace(model.geometry, fraction=scale)), walker
 
     def counterpart(self) -> cp.Problem:
         """Return the robust counterpart as a plain CVXPY problem with the same optimal value."""
@@ -84,6 +103,8 @@ class Problem:
         refine: bool = True,
         time_limit: float | None = None,
         *,
+        gap: float = 1e-6,
+        scale: float = 1.0,
         progress: Callable[[str], None] | None = None,
         **solver_options: Any,
     ) -> Solution:
@@ -98,56 +119,77 @@ class Problem:
             Among the worst-case optima, pick the best at the nominal point.
         time_limit
             Seconds for all the solver's work.
+        gap
+            Long rules over boxes start with few gains, and grow until they are proven to be within
+            this share of the optimum. With 0, every gain is used from the start.
+        scale
+            Multiplies the size of every set, about its nominal point.
         progress
             Called with a short message at each step.
         """
         seconds = math.inf if time_limit is None else number(time_limit, "time_limit")
         settings = Settings(solver, solver_options, time.monotonic() + seconds, progress)
         settings.report("expanding the model")
-        model, walker = self._model()
+        model, walker = self._model(number(scale, "scale"))
+        gap = number(gap, "gap")
         variables = [link.expression for link in model.space.variables.values()]
         try:
-            solution = _solve(model, walker, settings, refine)
+            solution = _solve(model, walker, settings, refine, gap, self._gains_used)
         except ArcError:
             for variable in variables:
                 variable.save_value(None)
             raise
         for variable in variables:
             variable.save_value(solution._verified.decisions.of(variable))
+        self._gains_used = solution._gains_used
         return solution
 
 
-def _solve(model: Model, walker: Walker, settings: Settings, refine: bool) -> Solution:
-    first = attempt(model, settings)
+def _solve(
+    model: Model,
+    walker: Walker,
+    settings: Settings,
+    refine: bool,
+    gap: float,
+    start: Sequence[Sparse] | None,
+) -> Solution:
+    first = solve_by_growth(model, settings, gap, start)
     if first.outcome.status == "infeasible":
         settings.report("no solution; finding the cause")
-        raise explain(model, lambda variant: attempt(variant, settings))
+        raise explain(
+            model, lambda variant: solve_by_growth(variant, settings, gap, first.lifting.patterns)
+        )
     verified = verified_solution(first, settings)
     outcome = verified.outcome
-    refined = None
+    second = None
     if refine and walker.holds(model.statement.objective) & Holds.UNCERTAINTY:
-        refined = _refined(verified, walker, settings)
-    verified = refined or verified
+        second = _refined(verified, walker, settings, gap)
+    verified = second or verified
     cross_check(verified)
     value = float(verified.decisions.x[model.goal])
-    gap = max(value - outcome.bound, 0) / max(
+    reached = max(value - outcome.bound, 0) / max(
         abs(value), 1e-3 * verified.decisions.floor[model.goal]
     )
-    if gap > 1e-4:
+    if reached > max(gap, 1e-4):
         message = f"The solution is feasible but may not be optimal ({outcome.detail})."
         warnings.warn(message, RuntimeWarning, stacklevel=3)
     signed = model.statement.sign * value + 0.0
-    return Solution(signed, verified.violation, gap, bool(refined), outcome.solver, verified)
+    return Solution(
+        signed,
+        verified.violation,
+        reached,
+        bool(second),
+        outcome.solver,
+        verified,
+        first.lifting.patterns,
+    )
 
 
-def _refined(first: Verified, walker: Walker, settings: Settings) -> Verified | None:
-    model = first.model
+def _refined(first: Verified, walker: Walker, settings: Settings, gap: float) -> Verified | None:
     settings.report("refining at the nominal point")
     try:
-        second = refinement(model, walker, float(first.decisions.x[model.goal]))
-        verified = verified_solution(attempt(second, settings), settings)
+        return refined(first, walker, settings, gap)
     except ArcError as error:
         message = f"The worst case is optimal, but refining it at the nominal point failed: {error}"
         warnings.warn(message, RuntimeWarning, stacklevel=4)
         return None
-    return replace(verified, model=replace(verified.model, goal=model.goal))

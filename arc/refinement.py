@@ -1,27 +1,56 @@
-"""Among the worst-case optima, find the best at the nominal point."""
+"""Among the worst-case optima, find the best at the nominal point.
+
+Holding the worst case at its optimum leaves no interior, which interior-point solvers handle
+badly. So worst + weight * nominal is minimised instead, with a weight small enough that the worst
+case does not move. Integer problems go to the simplex method, and are simply held.
+"""
 
 from dataclasses import replace
 
 import numpy as np
 
+from arc.conic.outcome import Settings
+from arc.counterparts.linear import Inequalities
 from arc.counterparts.rows import INTERNAL, Rows
 from arc.counterparts.splitting import Splitter
+from arc.errors import SolverError
 from arc.expansion.polynomial import Polynomial
 from arc.expansion.tree import nominal
 from arc.expansion.walker import Walker
-from arc.model import Model
+from arc.growth.search import solve_by_growth
+from arc.solving import verified_solution
+from arc.verification import Verified
 
-# The optimal face has no interior, so the worst case is let go by this share of its value.
-ALLOWANCE = 2e-8
+ALLOWANCE = 5e-8  # the share by which the worst case may rise
+_WEIGHTS = (1e-3, 3e-5, 1e-6, 3e-8)
 
 
-def refinement(model: Model, walker: Walker, worst: float) -> Model:
-    """Return the model that minimises the nominal objective with x[goal] held at `worst`."""
-    walker = walker.fork()
+def refined(first: Verified, walker: Walker, settings: Settings, gap: float) -> Verified:
+    model, walker = first.model, walker.fork()
     space, statement = walker.space, model.statement
-    goal = space.columns(1)
-    body = walker.expand(nominal(statement.objective)) * statement.sign - Polynomial.of(goal)
-    blocks = Splitter(space, statement.name).blocks(Rows.of(body, INTERNAL, goal))
-    cap = Polynomial.constant([worst + ALLOWANCE * abs(worst)])
-    refined = replace(model, space=space, blocks=(*model.blocks, *blocks), goal=int(goal[0]))
-    return refined.with_rows(Polynomial.of(np.array([model.goal])) - cap)
+    worst = float(first.decisions.x[model.goal])
+    limit = worst + ALLOWANCE * max(abs(worst), 0.1 * first.decisions.floor[model.goal])
+    usual, both = space.columns(1), space.columns(1)
+    body = walker.expand(nominal(statement.objective)) * statement.sign - Polynomial.of(usual)
+    blocks = (
+        *model.blocks,
+        *Splitter(space, statement.name).blocks(Rows.of(body, INTERNAL, usual)),
+    )
+    second, bound = (
+        replace(model, space=space, blocks=blocks),
+        Polynomial.of(np.array([model.goal])),
+    )
+    variants = [replace(second, goal=int(usual[0])).with_rows(bound - Polynomial.constant([limit]))]
+    if not model.is_integer():
+        sums = (bound + Polynomial.of(usual) * weight - Polynomial.of(both) for weight in _WEIGHTS)
+        rows = (Inequalities(Rows.of(each, INTERNAL, both)) for each in sums)
+        variants = [replace(second, blocks=(*blocks, row), goal=int(both[0])) for row in rows]
+    patterns = first.patterns
+    for variant in variants:
+        verified = verified_solution(
+            solve_by_growth(variant, settings, gap / 30, patterns), settings
+        )
+        if verified.decisions.x[model.goal] <= limit or len(variants) == 1:
+            return replace(verified, model=replace(verified.model, goal=model.goal))
+        patterns = verified.patterns
+    raise SolverError("the worst case could not be held.")

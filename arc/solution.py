@@ -1,20 +1,22 @@
 """A verified solution."""
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
-from arc.arrays import Array
+from arc.arrays import Array, Sparse, whole
+from arc.conic.outcome import Settings
 from arc.errors import IntractableError, ModelError
 from arc.expansion.constraints import linear_form
 from arc.expansion.rule import Rule
 from arc.expansion.space import Space
 from arc.expansion.tree import Holds, as_expression, classify, shown
 from arc.expansion.walker import Walker
+from arc.scenario_tree import tree_bound
 from arc.solved_rule import SolvedRule, scenario_value
 from arc.summary import Treatment, is_exact, table, treatments
 from arc.verification import Verified
@@ -32,7 +34,7 @@ class Solution:
     violation
         The largest excess of any constraint at its worst case, relative to the size of its terms.
     gap
-        How far `value` can be from the counterpart's optimum, relative to `value`.
+        How far `value` can be from the optimum with every gain, relative to `value`.
     refined
         Whether the nominal objective was optimised among the worst-case optima.
     """
@@ -43,6 +45,7 @@ class Solution:
     refined: bool
     solver: str
     _verified: Verified = field(repr=False)
+    _gains_used: Sequence[Sparse] = field(repr=False)
 
     @property
     def exact(self) -> bool:
@@ -106,6 +109,19 @@ class Solution:
         maximiser = Maximiser(decisions, as_expression(expression), sign)
         scenario = decisions.space.scenario(maximiser.point())
         return WorstCase(sign * float(maximiser.values.max()), scenario, maximiser.exact)
+
+    def lower_bound(
+        self, scenarios: int | None = None, progress: Callable[[str], None] | None = None
+    ) -> float:
+        """Return a value that no policy with the same information can beat, affine or not.
+
+        When maximising, it is an upper bound. `scenarios` is the size of the tree that proves it.
+        """
+        verified, statement = self._verified, self._verified.model.statement
+        count = None if scenarios is None else whole(scenarios, "scenarios", 4)
+        worst = Maximiser(verified.decisions, statement.objective, statement.sign).point()
+        bound = tree_bound(verified, worst, count, Settings(progress=progress, tolerance=1e-8))
+        return statement.sign * min(bound, statement.sign * self.value)
 
     def envelope(self, expression: Any) -> tuple[Array, Array]:
         """Return the least and the largest value of each entry of an affine expression."""

@@ -40,10 +40,11 @@ def attempt(
     patterns: Sequence[Sparse] | None = None,
     margins: Sequence[Array] | None = None,
     skip: int = 0,
+    confirm: bool = True,
 ) -> Attempt:
     settings.report("building the counterpart")
     lifting, cones = model.counterpart(patterns, margins)
-    outcome = solve_program(lifting.program, settings, skip)
+    outcome = solve_program(lifting.program, settings, skip, confirm=confirm)
     if outcome.status == "unbounded":
         # Solvers also say this of some problems that have no feasible point.
         feasible = solve_program(replace(lifting.program, objective=Affine.zeros(1)), settings)
@@ -78,9 +79,8 @@ def verified_solution(first: Attempt, settings: Settings) -> Verified:
         again = attempt(model, tighter, first.lifting.patterns, margins, skip)
         if again.outcome.solved:
             latest = verify(model, again.lifting, again.outcome)
-            if with_margins:
-                # The tightened program's bound says nothing about the model itself.
-                latest = replace(latest, outcome=replace(again.outcome, bound=outcome.bound))
+            # A tightened or shortened program's bound says nothing about the model itself.
+            latest = replace(latest, outcome=replace(again.outcome, bound=outcome.bound))
             best = min(best, latest, key=lambda each: each.violation)
     if best.violation <= TOLERANCE:
         return best

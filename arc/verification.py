@@ -4,12 +4,13 @@ Each row is maximised over the sets at the returned decisions. The user's own ex
 then evaluated at a few extreme scenarios, which also guards the expansion.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse as sp
 
-from arc.arrays import Array
+from arc.arrays import Array, Sparse
 from arc.conic.outcome import Outcome
 from arc.counterparts.decisions import Decisions
 from arc.counterparts.lifting import Lifting
@@ -36,6 +37,7 @@ class Verified:
     excess: list[Array]
     size: list[Array]
     outside: list[float]
+    patterns: Sequence[Sparse]
 
     @property
     def violation(self) -> float:
@@ -74,7 +76,7 @@ def verify(model: Model, lifting: Lifting, outcome: Outcome) -> Verified:
             break
         x[slacks] += change[slacks]
     outside = [_outside(model, decisions, index) for index in model.external]
-    return Verified(model, outcome, decisions, excess, size, outside)
+    return Verified(model, outcome, decisions, excess, size, outside, lifting.patterns)
 
 
 def read_decisions(model: Model, lifting: Lifting, outcome: Outcome) -> Decisions:

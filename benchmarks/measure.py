@@ -39,14 +39,15 @@ def measure(function: Any, *arguments: Any) -> Measured:
         return pool.submit(_timed, function, arguments).result()
 
 
-def show(label: str, ours: Measured, rival: str = "", theirs: Measured | None = None) -> None:
-    line = f"{label:<44} {ours.seconds:8.3f} s {ours.megabytes:6.0f} MB   value {ours.value:<14.9g}"
+def show(
+    label: str, ours: Measured, rival: str = "", theirs: Measured | None = None, same: bool = True
+) -> None:
+    """`same` says that both solve the same problem."""
+    line = f"{label:<34} {ours.seconds:8.3f} s {ours.megabytes:6.0f} MB   value {ours.value:<14.9g}"
     if theirs:
-        line += (
-            f" | {rival}: {theirs.seconds:.3f} s, {theirs.megabytes:.0f} MB, "
-            f"{theirs.seconds / ours.seconds:.3g} times ours, "
-            f"values differ by {abs(ours.value / theirs.value - 1):.0e}"
-        )
+        line += f" | {rival}: {theirs.seconds:.3f} s, {theirs.megabytes:.0f} MB, "
+        line += f"{theirs.seconds / ours.seconds:.3g} times ours"
+        line += f", values differ by {abs(ours.value / theirs.value - 1):.0e}" * same
     print(line, flush=True)
 
 

@@ -25,6 +25,14 @@ def theirs(name: str, periods: int) -> float:
 
 
 def run() -> None:
-    for name, periods in (("rsome", 48), ("expert", 96)):
-        rival = measure(theirs, name, periods) if BASELINES else None
-        show(f"production {periods} x 3", measure(ours, periods), name, rival)
+    cases = [
+        ("rsome", 48, 48, 3),
+        ("expert", 96, 96, 3),
+        ("expert", 240, 240, 3),
+        ("expert", 144, 240, 50),
+    ]
+    for name, rival_periods, periods, factories in cases:
+        rival = measure(theirs, name, rival_periods) if BASELINES else None
+        label, plain = f"production {periods} x {factories}", measure(ours, periods, factories)
+        show(label, plain, f"{name} at {rival_periods} x 3", rival, same=factories == 3)
+        show(f"{label}, refined", measure(ours, periods, factories, True), "unrefined", plain)

@@ -9,6 +9,7 @@ from designs.inventory.synthesis import design_policy
 from designs.radius.analysis import stability_radius
 from designs.radius.feedback import decay_feedback, radius_feedback
 from designs.steady.loop import SteadyState
+from designs.sweep import price_of_robustness
 
 __all__ = [
     "Demand",
@@ -17,6 +18,7 @@ __all__ = [
     "decay_feedback",
     "design_policy",
     "load_controller",
+    "price_of_robustness",
     "radius_feedback",
     "read_demand",
     "read_plant",

@@ -141,12 +141,15 @@ class Program:
         long = np.flatnonzero(length > _LONG_SUM)
         if len(long) < 2:
             return sums
-        # Propose, for each sum, the previous one that holds its most widely shared term.
-        by_term = terms[long].T.tocsr()
-        by_term.sort_indices()
-        term, user = row_of(by_term), by_term.indices
-        later = np.flatnonzero(np.diff(term) == 0) + 1
-        later = later[np.argsort(np.diff(by_term.indptr)[term[later]], kind="stable")]
+        # Propose, for each sum, the previous one that holds its most widely shared term with the
+        # same weight.
+        entries = terms[long]
+        order = np.lexsort((entries.data, entries.indices))
+        user = row_of(entries)[order]
+        same = (np.diff(entries.indices[order]) == 0) & (np.diff(entries.data[order]) == 0)
+        run = np.cumsum(np.r_[0, ~same])
+        later = np.flatnonzero(same) + 1
+        later = later[np.argsort(np.bincount(run)[run[later]], kind="stable")]
         previous = np.arange(len(sums))
         previous[long[user[later]]] = long[user[later - 1]]
         change = np.diff((terms - terms[previous]).indptr)

@@ -72,14 +72,19 @@ def choose_solver(program: Program, requested: str | None) -> str:
 
 
 def solve_program(
-    program: Program, settings: Settings, attempt: int = 0, patient: bool = True
+    program: Program,
+    settings: Settings,
+    attempt: int = 0,
+    patient: bool = True,
+    confirm: bool = True,
 ) -> Outcome:
     """Return the first trustworthy outcome, starting from the given attempt.
 
     A caller that needs no optimality, and checks the answer itself, need not be `patient`.
+    One for whom a wrong verdict of infeasible does no harm need not `confirm` it.
     """
     outcomes: list[Outcome] = []
-    small = sum(cones.body.matrix.nnz for cones in program.cones) <= _CONFIRM_UP_TO
+    small = confirm and sum(cones.body.matrix.nnz for cones in program.cones) <= _CONFIRM_UP_TO
     for outcome in _attempts(program, settings, attempt):
         if (
             outcome.status in ("optimal", "timeout")
@@ -117,6 +122,9 @@ def _attempts(program: Program, settings: Settings, first: int) -> Iterator[Outc
     for name, balanced, size in plans[min(first, len(plans) - 1) :]:
         data = scaled(program, balanced, size)
         outcome = _run(program, data, settings, name)
+        if outcome.status == "inaccurate" and math.isinf(outcome.bound) and name == cp.CLARABEL:
+            # CVXPY does not pass on how close it came, so ask for less and see if that is met.
+            outcome = _run(program, data, replace(settings, tolerance=1e-7), name)
         reached = np.abs(outcome.x[data.used] / data.unit).max(initial=0) if outcome.solved else 1
         if 0 < reached < 1e-3:
             # Loose limits such as x <= 1e9 misled the scaling: the solution is lost in tolerance.

@@ -11,6 +11,7 @@ from arc.conic.program import Cones
 from arc.counterparts.decisions import Decisions
 from arc.counterparts.lifting import Lifting
 from arc.counterparts.rows import Rows
+from arc.expansion.polynomial import Polynomial
 from arc.sets.region import Region
 
 
@@ -36,6 +37,10 @@ class Block(ABC):
     def keeping(self, rows: Array) -> Block:
         """Return the block with only the conditions where the mask `rows` is true."""
         return replace(self, rows=self.rows[rows])
+
+    def everything(self) -> Polynomial:
+        """Return all the polynomials that the conditions involve."""
+        return self.rows.body
 
     def size(self, decisions: Decisions) -> Array:
         """Return the magnitude of each condition's terms, against which excess is judged."""

@@ -82,6 +82,9 @@ class KinksAtVertices(Block):
     def worst(self, decisions: Decisions, row: int) -> Array:
         return self._points(decisions.geometry)[self._values(decisions)[row].argmax()]
 
+    def everything(self) -> Polynomial:
+        return Polynomial.stack([self.rows.body, self.sums.pieces])
+
     def size(self, decisions: Decisions) -> Array:
         kinks = np.zeros(len(self.sums.columns))
         np.maximum.at(kinks, self.sums.owner, decisions.magnitude(self.sums.pieces))

@@ -20,9 +20,11 @@ class Lifting:
     The space's own columns keep their numbers.
     """
 
-    def __init__(self, space: Space, geometry: Geometry, patterns: Sequence[Sparse]) -> None:
+    def __init__(
+        self, program: Program, space: Space, geometry: Geometry, patterns: Sequence[Sparse]
+    ) -> None:
         self.space, self.geometry, self.patterns = space, geometry, patterns
-        self.program = Program(space.width)
+        self.program = program
         self.gains = [self.program.columns(pattern.nnz) for pattern in patterns]
         groups = zip(space.adjustables, patterns, self.gains, strict=True)
         self._table = Polynomial.stack([_written_out(*group) for group in groups])

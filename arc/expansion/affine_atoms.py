@@ -157,9 +157,12 @@ def _recursion(node: Any, step: Sparse, inputs: Polynomial, space: Space) -> Pol
         (~direct & varies, Role.STATE, space.states),
     ):
         if inputs.column[terms].any():
-            columns = space.columns(len(inputs), role, node)
-            recurrences.append(Recurrence(columns, step, inputs.only(terms)))
-            result += Polynomial.of(columns)
+            part = inputs.only(terms).trimmed()
+            known = next((each for each in recurrences if each.repeats(step, part)), None)
+            if known is None:
+                known = Recurrence(space.columns(len(inputs), role, node), step, part)
+                recurrences.append(known)
+            result += Polynomial.of(known.columns)
         else:
             direct |= terms
     rest = inputs.only(direct)

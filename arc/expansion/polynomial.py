@@ -42,6 +42,11 @@ class Monomials:
             self._products.append(key)
         return self._numbers[key]
 
+    def values(self, points: Array) -> Array:
+        """Return every monomial at each point, a row for each point."""
+        products = [np.prod(points[:, factors], axis=1) for factors in self._products]
+        return np.column_stack([np.ones(len(points)), points, *products])
+
     def multiply(self, left: Array, right: Array) -> Array:
         result = left + right
         both = (left > 0) & (right > 0)

@@ -61,6 +61,11 @@ class Recurrence:
     step: Sparse
     inputs: Polynomial
 
+    def repeats(self, step: Sparse, inputs: Polynomial) -> bool:
+        if step.shape != self.step.shape or not np.array_equal(inputs.keys, self.inputs.keys):
+            return False
+        return not (step != self.step).nnz and not (inputs - self.inputs).matrix.nnz
+
     def residual(self) -> Polynomial:
         states = Polynomial.of(self.columns)
         return states.mapped(self.step) + self.inputs - states

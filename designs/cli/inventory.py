@@ -15,6 +15,6 @@ def run(options: argparse.Namespace) -> None:
         report("reading and fitting demand")
         chain, demand = job.prepared()
         design = design_policy(chain, demand, options.objective or job.objective, progress=report)
-        report("simulating, and tuning the base-stock policy")
+        report("bounding all policies, simulating, and tuning the base-stock policy")
         files = design.save(options.out)
     show(options, str(design), as_json(design), files)

@@ -51,6 +51,11 @@ class InventoryDesign:
         return float(self.trial.scenarios["Nominal"].cost)
 
     @functools.cached_property
+    def lower_bound(self) -> float | None:
+        """A worst-case cost that no policy can beat; None for the expected objective."""
+        return self.solution.lower_bound() if self.objective == "worst-case" else None
+
+    @functools.cached_property
     def trial(self) -> comparison.Trial:
         """The policy's simulated runs."""
         return comparison.trial(self.flows, self.policy, self.demands, self.worst_demand)

@@ -1,5 +1,6 @@
 """An inventory design in words and figures."""
 
+import math
 import textwrap
 from typing import Any
 
@@ -52,10 +53,14 @@ def order_table(design: InventoryDesign) -> list[list[str]]:
 
 
 def guarantee(design: InventoryDesign) -> str:
-    return (
+    text = (
         f"For all demand in the set, every limit holds and the {design.flows.horizon} periods cost "
         f"at most {amount(design.value)}. This was checked over the whole set."
     )
+    if design.lower_bound is not None and design.lower_bound > 1e-6 * design.value:
+        excess = max(math.ceil(1000 * (design.value / design.lower_bound - 1) - 1e-3), 0) / 10
+        text += f" That is at most {excess:g}% above the best possible policy."
+    return text
 
 
 def actual_in_set(design: InventoryDesign) -> bool | None:
@@ -107,6 +112,7 @@ def as_json(design: InventoryDesign) -> dict[str, Any]:
     return {
         "objective": design.objective,
         "worst_case_cost": design.value,
+        "lower_bound": design.lower_bound,
         "first_orders": design.first_orders,
         "periods": list(design.demands[0].labels),
         **figures(design.trial, design),

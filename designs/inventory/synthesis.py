@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 import arc
+from arc.verification import TOLERANCE
 from designs.files.settings import choice
 from designs.inventory.demand import Demand
 from designs.inventory.design import InventoryDesign
@@ -17,6 +18,8 @@ from systems import Chain, simulate_chain
 from systems.supply.policies import AffinePolicy
 
 OBJECTIVES = ("worst-case", "expected")
+MOST_GAINS = 60_000
+MOST_SHORT_GAINS = 5_000_000  # where short rules can be proven optimal
 
 
 def design_policy(
@@ -43,6 +46,17 @@ def design_policy(
         raise arc.ModelError(
             f"Give {len(flows.customers)} demand(s) of one horizon, one a customer."
         )
+    gains = len(flows.routes) * len(demands) * flows.horizon * (flows.horizon - 1) // 2
+    short = objective == "worst-case" and all(
+        each.kind == "box" and not each.normal for each in demands
+    )
+    if gains > (most := MOST_SHORT_GAINS if short else MOST_GAINS):
+        raise arc.ModelError(
+            f"The policy would have {gains:,} gains, past the limit of {most:,}. Shorten the "
+            "horizon."
+            + " The limit is far higher for the worst-case cost of a forecast with deviations."
+            * (not short)
+        )
     model = ChainModel(flows, demands)
     cost = model.cost(model.orders, model.stock)
     goal = cost if objective == "worst-case" else model.expected_cost()
@@ -51,10 +65,10 @@ def design_policy(
     except arc.InfeasibleError as error:
         raise explained(error, model, options) from None
     rule = solution[model.orders]
-    gains = sp.csr_array(rule.gains.reshape(model.orders.size, -1))
+    reactions = sp.csr_array(rule.gains.reshape(model.orders.size, -1))
     revealing = sp.block_diag([each.revealing for each in demands], format="csr")
     forecast = np.array([each.forecast for each in demands])
-    policy = AffinePolicy(rule.nominal, forecast, gains @ revealing)
+    policy = AffinePolicy(rule.nominal, forecast, reactions @ revealing)
     worst = solution.worst_case(cost)
     if objective == "worst-case":
         value = solution.value
@@ -67,7 +81,8 @@ def design_policy(
         demands=demands,
         objective=objective,
         policy=policy,
-        value=value,
+        # Limits hold to the solver's tolerance, and cutting orders to them can cost as much again.
+        value=value * (1 + TOLERANCE),
         worst_demand=solution.evaluate(model.demand, worst.scenario),
         order_range=solution.envelope(model.orders),
         stock_range=solution.envelope(model.stock),

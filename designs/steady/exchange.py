@@ -183,13 +183,17 @@ class Exchange:
         self, exact: Exact, tolerance: float, rounds: int, settings: Settings
     ) -> Bracket | None:
         """Return None if the bounds cannot be met."""
-        quiet = Settings(settings.solver, deadline=settings.deadline, tolerance=min(tolerance / 1000, 1e-7))
+        quiet = Settings(
+            settings.solver, deadline=settings.deadline, tolerance=min(tolerance / 1000, 1e-7)
+        )
         # Aiming a little inside the bounds lets a finite number of cuts meet them exactly.
         shrink = tolerance / 20 * (len(self.cuts) > 1)
         best, upper, lower, done = None, np.inf, 0.0, 0
         while done < rounds:
             done += 1
-            outcome, taps = self._relaxation(shrink, quiet if shrink else replace(quiet, tolerance=1e-8))
+            outcome, taps = self._relaxation(
+                shrink, quiet if shrink else replace(quiet, tolerance=1e-8)
+            )
             if outcome.status == "infeasible" and not shrink:
                 return None
             if not outcome.solved:

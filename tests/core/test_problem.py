@@ -206,8 +206,8 @@ def spoil(monkeypatch, times):
     """Make the solver's first answers slightly wrong."""
     honest, calls = solving.solve_program, []
 
-    def wrong(*args):
-        calls.append(outcome := honest(*args))
+    def wrong(*args, **options):
+        calls.append(outcome := honest(*args, **options))
         if len(calls) > times or not outcome.solved:
             return outcome
         return replace(outcome, x=np.r_[1, outcome.x[1:] * (0.99 ** len(calls)) ** len(calls)])

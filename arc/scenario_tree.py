@@ -1,0 +1,192 @@
+"""A lower bound on the worst-case cost of any policy, affine or not.
+
+A policy must cope with any few scenarios, and must decide alike in those that it cannot yet tell
+apart. The tree starts from the scenarios that bind the affine solution (Hadjiyiannis, Goulart and
+Kuhn, 2011). Those that bind the tree's own solution are then branched for a few rounds.
+"""
+
+import numpy as np
+
+from arc.arrays import Array, sparse
+from arc.conic.affine import Affine
+from arc.conic.outcome import Settings
+from arc.conic.solvers import solve_program
+from arc.counterparts.kink_table import KinkTable
+from arc.counterparts.rows import OBJECTIVE
+from arc.errors import IntractableError, SolverError
+from arc.expansion.polynomial import Polynomial
+from arc.expansion.space import Role
+from arc.expansion.tree import postorder
+from arc.model import Model
+from arc.sets.ball import BallRegion
+from arc.sets.box import BoxRegion
+from arc.sets.budget import BudgetRegion
+from arc.verification import Verified
+
+_ROUNDS = 5
+_TREE_SIZE = 15_000  # scenarios times uncertain decisions, by default
+
+
+def tree_bound(verified: Verified, first: Array, count: int | None, settings: Settings) -> float:
+    """`first` is the objective's worst scenario, and `count` the most scenarios in a tree."""
+    model = verified.model
+    space, geometry = model.space, model.geometry
+    if space.ceilings or model.stated is None:
+        raise IntractableError("No bound for all policies is known for this kind of model.")
+    size = max(int(np.sum(space.roles >= Role.ADJUSTABLE)), 1)
+    count = count or int(np.clip(_TREE_SIZE // size, 16, 256))
+    points = geometry.vertices(np.flatnonzero(_scale(model)), count)
+    complete = points is not None
+    random = np.random.default_rng(0)
+    if points is None:
+        points = _binding(verified, first, count // 2, random)
+    best = -np.inf
+    for done in range(1 if complete else _ROUNDS):
+        settings.report(f"bounding all policies, round {done + 1}")
+        if not complete:
+            points = _branched(model, points, count, random)
+        value, weights = _solve_tree(model, points, settings)
+        stalled, best = value <= best + 1e-5 * abs(value), max(best, value)
+        if (
+            weights is None
+            or stalled
+            or best >= verified.decisions.x[model.goal] - 1e-7 * abs(best)
+        ):
+            break
+        order = np.argsort(-weights, kind="stable")
+        points = points[order[: np.clip(np.sum(weights > 1e-4 * weights.max()), 1, 2 * count // 3)]]
+    return float(best)
+
+
+def _scale(model: Model) -> Array:
+    return np.concatenate([np.zeros(0), *(region.scale for region in model.geometry.regions)])
+
+
+def _binding(verified: Verified, first: Array, count: int, random: np.random.Generator) -> Array:
+    """Return the worst scenarios of the tight rows. Where a row is indifferent, `first` decides."""
+    geometry, rows = verified.model.geometry, verified.model.blocks[0].rows
+    tight = (verified.excess[0] >= -1e-6 * verified.size[0]) & (rows.source >= OBJECTIVE)
+    slopes = verified.decisions.affine(rows.body[tight])[1]
+    largest = abs(slopes).max(axis=1).toarray().ravel() if slopes.nnz else np.zeros(0)
+    moved = random.permutation(
+        np.flatnonzero(largest > 1e-6 * verified.size[0][tight][: len(largest)])
+    )[:count]
+    directions = slopes[moved].toarray() / largest[moved, None]
+    directions = np.where(np.abs(directions) > 1e-5, directions, 1e-6 * first)
+    ones = np.ones((1, geometry.size))
+    return np.unique(
+        np.vstack([first, geometry.argmax(np.vstack([ones, -ones, directions]))]), axis=0
+    )
+
+
+def _branched(model: Model, points: Array, count: int, random: np.random.Generator) -> Array:
+    """Add scenarios that share a known one's beginning and then turn away from it."""
+    space, geometry = model.space, model.geometry
+    seen_by = np.zeros(geometry.size)
+    for columns in space.rules.values():
+        group = space.adjustables[columns.adjustable]
+        seen_by += group.basis.astype(bool).T @ np.bincount(
+            group.pattern.indices, minlength=group.pattern.shape[1]
+        )
+    found = {point.tobytes(): point for point in points}
+    for _ in range(3 * count):
+        if len(found) >= count:
+            break
+        parent, other = points[random.integers(len(points), size=2)]
+        later = seen_by <= random.choice(seen_by)
+        turn = [-parent, other, np.ones(len(parent)), -np.ones(len(parent))][random.integers(4)]
+        child = parent.copy()
+        for region, part in geometry.parts():
+            # These sets stay whole when later coordinates are set to nominal, so there is room to
+            # turn.
+            if isinstance(region, BoxRegion | BallRegion | BudgetRegion):
+                kept, way = (
+                    parent[part] * ~later[part],
+                    turn[part] * later[part] * (region.scale > 0),
+                )
+                child[part] = kept + _room(region, kept, way, geometry.fraction) * way
+        found.setdefault((child + 0.0).tobytes(), child)
+    return np.array(list(found.values()))
+
+
+def _room(
+    region: BoxRegion | BallRegion | BudgetRegion, kept: Array, way: Array, fraction: float
+) -> float:
+    """Return the largest step along `way`, on other coordinates than `kept`, that stays in the set."""
+    if not way.any():
+        return 0.0
+    step = fraction / np.abs(way).max()
+    if isinstance(region, BoxRegion):
+        return float(step)
+    p, radius = (
+        (region.p, fraction) if isinstance(region, BallRegion) else (1, fraction * region.gamma)
+    )
+    left = max(radius**p - np.sum(np.abs(kept) ** p), 0) ** (1 / p)
+    return float(min(step, left / np.linalg.norm(way, p)))
+
+
+def _is_used_alone(model: Model, variable: object) -> bool:
+    statement = model.statement
+    roots = [statement.objective, *(arg for each in statement.constraints for arg in each.args)]
+    return any(node is variable for node in postorder(roots))
+
+
+def _solve_tree(model: Model, points: Array, settings: Settings) -> tuple[float, Array | None]:
+    """Return the tree's optimum, and how much each scenario's rows weigh in it."""
+    space, count = model.space, len(points)
+    program = model.program(with_sums=False)
+    assert model.stated is not None
+    # place[s, c] is the program's column for the space's column c in scenario s.
+    place = np.tile(np.arange(space.width), (count, 1))
+    varying = np.flatnonzero(np.isin(space.roles, (Role.STATE, Role.KINK)))
+    own = np.concatenate([varying, *(total.columns for total in space.sums)])
+    present = np.ones(space.width)
+    place[:, own] = program.columns(count * len(own)).reshape(count, -1)
+    for columns in space.rules.values():
+        group = space.adjustables[columns.adjustable]
+        weights = np.random.default_rng(0).uniform(1, 2, (group.basis.shape[0], 1))
+        histories = (group.pattern @ (weights * (group.basis @ points.T))).T
+        labels = histories + 1j * np.arange(len(group.columns))
+        nodes, node = np.unique(labels, return_inverse=True)
+        place[:, group.columns] = program.columns(len(nodes))[node.reshape(labels.shape)]
+        if not _is_used_alone(model, columns.rule.at_nominal):
+            # Kept as a column of its own, the nominal value would tie all scenarios together.
+            nominal = space.variables[columns.rule.at_nominal.id].columns
+            present[nominal] = np.diff(group.pattern.indptr) == 0
+    powers = space.monomials.values(points)
+
+    def in_each(polynomial: Polynomial) -> Affine:
+        row, monomial, column, value = polynomial.terms()
+        rows = row + len(polynomial) * np.arange(count)[:, None]
+        shape = (count * len(polynomial), program.width)
+        return Affine(
+            sparse(
+                (value * present[column] * powers[:, monomial]).ravel(),
+                rows.ravel(),
+                place[:, column].ravel(),
+                shape,
+            )
+        )
+
+    inequalities, equalities = model.stated
+    table, kinks = (
+        KinkTable(space),
+        np.flatnonzero(np.isin(space.roles, (Role.KINK, Role.FIXED_KINK))),
+    )
+    pieces, owner = table.pieces_of(kinks)
+    limits = program.nonneg(-in_each(inequalities))
+    program.nonneg(in_each(Polynomial.of(kinks[owner]) - pieces))
+    program.zero(
+        in_each(
+            Polynomial.stack([equalities, *(each.residual() for each in space.states + space.sums)])
+        )
+    )
+    outcome = solve_program(program, settings)
+    if outcome.status == "unbounded":
+        return -np.inf, None
+    if not outcome.solved:
+        raise SolverError(f"The scenario tree could not be solved ({outcome.detail}).")
+    if limits not in outcome.duals:
+        return outcome.bound, None
+    varies = inequalities.rows_with(space.varies(inequalities))
+    return outcome.bound, outcome.duals[limits].reshape(count, -1) @ varies
