@@ -97,8 +97,7 @@ def _branched(model: Model, points: Array, count: int, random: np.random.Generat
         turn = [-parent, other, np.ones(len(parent)), -np.ones(len(parent))][random.integers(4)]
         child = parent.copy()
         for region, part in geometry.parts():
-            # These sets stay whole when later coordinates are set to nominal, so there is room to
-            # turn.
+            # In these sets later coordinates can be made nominal, which leaves room to turn.
             if isinstance(region, BoxRegion | BallRegion | BudgetRegion):
                 kept, way = (
                     parent[part] * ~later[part],

@@ -6,7 +6,7 @@ gives a lower value. The peaks of the law that it finds give an upper value, and
 
 import itertools
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import scipy.linalg
@@ -46,7 +46,7 @@ class Cuts:
         every = np.concatenate([grid.frequencies for grid in self.grids])
         some = every[:: max(1, len(every) // (100 + 6 * self.memory))]
         self.outline = response.compressed(some, np.full(len(some), 1 / len(some)), self.memory)
-        self._cut(response(np.r_[some[::6], np.ravel(norm.bands)]), np.zeros(shape), 0.0)
+        self._cut(response(np.r_[some[::8], np.ravel(norm.bands)]), np.zeros(shape), 0.0)
 
     def estimate(self, taps: Array, level: float = np.inf) -> float:
         """Return the norm as seen on the grids, and cut wherever it exceeds `level`."""
@@ -161,7 +161,8 @@ class Exchange:
         whitened = free @ right[keep].T / np.hypot(singular[keep], 1 / self.max_tap)
         return np.block([[np.eye(1, 1 + keep.sum())], [start[:, None], whitened]])
 
-    def _relaxation(self, shrink: float, settings: Settings) -> tuple[Outcome, Array]:
+    def _relaxation(self, shrink: float, settings: Settings) -> tuple[Outcome, Array, float]:
+        """Return the outcome, its taps, and a lower bound for the bounds as they were given."""
         program = Program(balanced=True)
         program.columns(self.basis.shape[1] - 1)
         program.objective = program.variables(1)
@@ -177,23 +178,25 @@ class Exchange:
         program.second_order(Affine.constant(1), taps_size, np.zeros(len(lengths), dtype=int))
         outcome = solve_program(program, settings)
         taps = self.basis @ outcome.x[: self.basis.shape[1]] if outcome.solved else self.basis[:, 0]
-        return outcome, taps[1:].reshape(self.shape)
+        lower = outcome.bound if outcome.solved else 0.0
+        if outcome.solved and shrink:
+            # The optimum is convex in the bounds, and their multipliers are its slope.
+            for cones in program.cones[1:-1]:
+                lower -= shrink * outcome.duals[cones][np.cumsum(cones.sizes) - cones.sizes].sum()
+        return outcome, taps[1:].reshape(self.shape), lower * self.unit[0]
 
     def run(
         self, exact: Exact, tolerance: float, rounds: int, settings: Settings
     ) -> Bracket | None:
         """Return None if the bounds cannot be met."""
         quiet = Settings(
-            settings.solver, deadline=settings.deadline, tolerance=min(tolerance / 1000, 1e-7)
-        )
+            "CLARABEL", deadline=settings.deadline, tolerance=min(tolerance / 1000, 1e-7) if len(self.cuts) > 1 else 1e-8)
         # Aiming a little inside the bounds lets a finite number of cuts meet them exactly.
         shrink = tolerance / 20 * (len(self.cuts) > 1)
         best, upper, lower, done = None, np.inf, 0.0, 0
         while done < rounds:
             done += 1
-            outcome, taps = self._relaxation(
-                shrink, quiet if shrink else replace(quiet, tolerance=1e-8)
-            )
+            outcome, taps, bound = self._relaxation(shrink, quiet)
             if outcome.status == "infeasible" and not shrink:
                 return None
             if not outcome.solved:
@@ -202,11 +205,10 @@ class Exchange:
                 shrink = 0.0
                 continue
             aim = outcome.value * self.unit[0]
-            if not shrink:
-                lower = max(lower, outcome.bound * self.unit[0])
+            lower = max(lower, bound)
             levels = np.r_[aim * (1 + tolerance / 10), self.unit[1:] * (1 - shrink / 2)]
             for cuts, level in zip(self.cuts, levels, strict=True):
-                cuts.prune(taps, level, 100 + 2 * self.basis.shape[1] + 10 * done)
+                cuts.prune(taps, level, 2 * self.basis.shape[1] + 10 * done)
             values = np.array([c.estimate(taps, v) for c, v in zip(self.cuts, levels, strict=True)])
             settings.report(f"round {done}: the optimum is near [{aim:.6g}, {values[0]:.6g}]")
             allowed = self.unit[1:] * (1 + BOUND_TOLERANCE * (not shrink))
@@ -223,12 +225,7 @@ class Exchange:
             if values[0] < upper:
                 best, upper = taps, values[0]
             if close:
-                lower = max(lower, self._lower(quiet)) if shrink else lower
                 if upper - lower <= tolerance * upper + 1e-7 * self.unit[0]:
                     return Bracket(best, lower, done, closed=True)
                 shrink /= 4
-        return Bracket(best, max(lower, self._lower(Settings(settings.solver))), done)
-
-    def _lower(self, settings: Settings) -> float:
-        outcome = self._relaxation(0.0, settings)[0]
-        return outcome.bound * self.unit[0] if outcome.solved else 0.0
+        return Bracket(best, lower, done)

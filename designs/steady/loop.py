@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 import arc
 from arc.arrays import number, whole
@@ -184,7 +185,9 @@ class SteadyState:
         search = Search(
             self.plant, self._port, self.memory, self.max_tap, offsets, tolerance, rounds, settings
         )
-        bracket = search.run(objective, bounds)
+        # The matrices are small, and threads only slow their many products.
+        with threadpool_limits(1):
+            bracket = search.run(objective, bounds)
         if bracket is None or bracket.taps is None:
             raise search.refusal(bounds, proven=bracket is None)
         design = search.design(bracket, objective, bounds, self._basis)
