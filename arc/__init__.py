@@ -1,5 +1,8 @@
 """Adjustable robust optimisation: a CVXPY model becomes robust by saying what is uncertain."""
 
+from arc import sos
+from arc.beyond import globalized, sensitivity
+from arc.compound import using
 from arc.errors import (
     ArcError,
     InfeasibleError,
@@ -21,6 +24,10 @@ from arc.sets.ellipsoid import Ellipsoid
 from arc.sets.scenarios import Scenarios, Simplex
 from arc.sets.spectral import SpectralBall
 from arc.solution import Solution
+from arc.stochastic.chance import chance
+from arc.stochastic.distributions import Gaussian, Independent, Moments, Samples, Wasserstein
+from arc.stochastic.expectation import expectation
+from arc.stochastic.fitting import fit_set
 
 __all__ = [
     "ArcError",
@@ -29,12 +36,16 @@ __all__ = [
     "Budget",
     "ConvexSet",
     "Ellipsoid",
+    "Gaussian",
+    "Independent",
     "InfeasibleError",
     "IntractableError",
     "ModelError",
+    "Moments",
     "Polytope",
     "Problem",
     "Rule",
+    "Samples",
     "Scenarios",
     "Simplex",
     "Solution",
@@ -42,6 +53,14 @@ __all__ = [
     "SpectralBall",
     "UnboundedError",
     "Uncertain",
+    "Wasserstein",
+    "chance",
+    "expectation",
+    "fit_set",
+    "globalized",
     "nominal",
     "past",
+    "sensitivity",
+    "sos",
+    "using",
 ]

@@ -28,11 +28,13 @@ def explain(model: Model, solve: Solve) -> InfeasibleError:
         replace(model, geometry=replace(model.geometry, fraction=0.0)) if fraction == 0 else model
     )
     conflicts, z = _by_multipliers(shown, solve) or _by_deletion(shown, solve)
+    conflicts = _by_owner(model, conflicts)
     scenario = model.space.scenario(z)
     safe = any(
-        b.factor != 1 or np.any(b.rows.step[b.rows.source >= 0] == Step.SLACKS)
+        b.factor != 1 or np.any(b.rows.step[b.rows.source >= 0] >= Step.BOUNDS)
         for b in model.blocks
     )
+    safe = safe or any(owner >= 0 and label.factor != 1 for owner, label in model.statement.labels)
     subject = "the safe approximation of the constraints" if safe else "the constraints"
     lines = [f"No decision meets {subject} over the whole set. These conflict:"]
     lines += [f"  {conflict.name}{_entries(model, conflict)}" for conflict in conflicts[:8]]
@@ -50,9 +52,19 @@ def explain(model: Model, solve: Solve) -> InfeasibleError:
     return InfeasibleError("\n".join(lines).strip(), tuple(conflicts), scenario, fraction)
 
 
+def _by_owner(model: Model, conflicts: list[Conflict]) -> list[Conflict]:
+    """Speak of the user's constraints, and not of the parts that stand for them."""
+    statement, found = model.statement, {}
+    for conflict in conflicts:
+        owner = statement.owner(conflict.index)
+        if owner >= 0 and owner not in found:
+            plain = statement.items[owner] is statement.constraints[conflict.index]
+            found[owner] = Conflict(owner, conflict.name, conflict.entries if plain else ())
+    return list(found.values())
+
+
 def _entries(model: Model, conflict: Conflict) -> str:
-    shape = model.statement.constraints[conflict.index].shape
-    if not shape or not conflict.entries or conflict.index in model.external:
+    if not conflict.entries or not (shape := model.statement.items[conflict.index].shape):
         return ""
     places = [str(list(map(int, np.unravel_index(e, shape)))) for e in conflict.entries[:4]]
     return f" at {', '.join(places)}{', ...' * (len(conflict.entries) > 4)}"
@@ -175,6 +187,8 @@ def _stretched(model: Model) -> Model | None:
     stretched, stretch = _without(model, [])
     space = stretched.space
     bodies = [block.rows.body for block in stretched.blocks] + [s.inputs for s in space.states]
+    if space.ceilings or any(space.nonlinear_in_uncertainty(body).any() for body in bodies):
+        return None
     linear = all(isinstance(block, Inequalities | Equalities) for block in stretched.blocks)
     if (
         not linear

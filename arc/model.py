@@ -13,34 +13,22 @@ from arc.conic.affine import Affine
 from arc.conic.program import Cones, Link, Program
 from arc.conic.solvers import is_integer
 from arc.counterparts.block import Block
+from arc.counterparts.ceilings import ceiling_blocks
 from arc.counterparts.equality import Equalities
 from arc.counterparts.lifting import Lifting
 from arc.counterparts.linear import Inequalities
 from arc.counterparts.rows import INTERNAL, OBJECTIVE, Rows
-from arc.counterparts.splitting import Splitter, refuse_products
+from arc.counterparts.splitting import Splitter
 from arc.errors import IntractableError, ModelError
-from arc.expansion.constraints import has_structure, limits_of, linear_form
+from arc.expansion.constraints import has_structure, limits_of, scalar_form
 from arc.expansion.polynomial import Polynomial
-from arc.expansion.space import Role, Space
-from arc.expansion.tree import Holds, shown
+from arc.expansion.space import CONVEX, Space
+from arc.expansion.tree import Holds
 from arc.expansion.walker import Walker
 from arc.sets.geometry import Geometry
+from arc.statement import Statement
 
 MOST_GAINS = 2_000_000
-
-
-@dataclass(frozen=True, eq=False)
-class Statement:
-    """The user's problem: minimise sign * objective subject to the constraints."""
-
-    objective: Any
-    sign: float
-    constraints: Sequence[Any]
-
-    def name(self, source: int) -> str:
-        if source < 0:
-            return "The objective" if source == OBJECTIVE else "A helper constraint"
-        return f"Constraint {source} ({shown(self.constraints[source])})"
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,7 +100,7 @@ def build_model(statement: Statement, walker: Walker, geometry: Geometry) -> Mod
     objective = _expand(statement, walker, OBJECTIVE, statement.objective) * statement.sign
     inequalities.append(Rows.of(objective - Polynomial.of(goal), OBJECTIVE, goal))
     for index, constraint in enumerate(statement.constraints):
-        form = linear_form(constraint)
+        form = scalar_form(constraint)
         if form is None:
             _leave_to_cvxpy(statement, walker, index)
             external.append(index)
@@ -123,10 +111,15 @@ def build_model(statement: Statement, walker: Walker, geometry: Geometry) -> Mod
     inequalities += _limits(space)
     rows = _without_infinite_limits(statement, Rows.stack(inequalities))
     stated = (rows.body, Rows.stack(equalities).body)
-    blocks = Splitter(space, statement.name).blocks(rows)
-    for ceiling in space.ceilings:
-        rows = Rows.of(ceiling.body - Polynomial.of(ceiling.columns), INTERNAL, ceiling.columns)
-        blocks += Splitter(space, statement.name, ceiling.regions).blocks(rows)
+    blocks = Splitter(space, statement).blocks(rows)
+    users = [rows, *equalities]
+    for ceiling in reversed(space.ceilings):
+        sources = (
+            each.source[each.body.rows_with(np.isin(each.body.column, ceiling.columns))]
+            for each in users
+        )
+        source = int(next((each[0] for each in sources if len(each)), INTERNAL))
+        blocks += ceiling_blocks(ceiling, space, statement, source)
     if equalities:
         blocks.append(_equalities(statement, space, Rows.stack(equalities)))
     return Model(statement, space, geometry, tuple(blocks), int(goal[0]), tuple(external), stated)
@@ -136,8 +129,7 @@ def _expand(statement: Statement, walker: Walker, source: int, expression: Any) 
     try:
         return walker.expand(expression)
     except (ModelError, IntractableError) as error:
-        place = "The objective" if source == OBJECTIVE else f"Constraint {source}"
-        raise type(error)(f"{place}: {error}") from None
+        raise type(error)(f"{statement.place(source)}: {error}") from None
 
 
 def _leave_to_cvxpy(statement: Statement, walker: Walker, index: int) -> None:
@@ -145,7 +137,7 @@ def _leave_to_cvxpy(statement: Statement, walker: Walker, index: int) -> None:
     if any(walker.holds(arg) & (Holds.UNCERTAINTY | Holds.SUPREMUM) for arg in constraint.args):
         raise IntractableError(
             f"{statement.name(index)} is an uncertain {type(constraint).__name__} constraint, "
-            "which has no counterpart. Uncertain data may enter <=, >= and ==."
+            "which has no counterpart. Uncertain data may enter <=, >=, ==, >> and cp.SOC."
         )
     if not constraint.is_dcp():
         raise ModelError(f"{statement.name(index)} is not convex by CVXPY's rules (DCP).")
@@ -177,11 +169,15 @@ def _without_infinite_limits(statement: Statement, rows: Rows, allowed: bool = T
 
 
 def _equalities(statement: Statement, space: Space, rows: Rows) -> Block:
-    curved = rows.body.rows_with(space.has_role(rows.body, Role.BOUND, Role.FIXED_KINK, Role.KINK))
+    curved = rows.body.rows_with(space.has_role(rows.body, *CONVEX))
     if curved.any():
         raise ModelError(
             f"{statement.name(rows.source[curved.argmax()])} is an equality of terms that are not "
             "affine, so it is not convex. Use <= or >=."
         )
-    refuse_products(space, rows, statement.name)
-    return Equalities(_without_infinite_limits(statement, rows, allowed=False))
+    exact = True
+    if space.nonlinear_in_uncertainty(rows.body).any():
+        coordinates = space.monomials.coordinates_of(space.monomials_in(rows.body))
+        span = space.geometry.hull(coordinates)[coordinates].toarray()
+        exact = bool(np.linalg.matrix_rank(span) == len(coordinates))
+    return Equalities(_without_infinite_limits(statement, rows, allowed=False), exact)

@@ -11,20 +11,21 @@ from typing import Any
 import cvxpy as cp
 
 from arc.arrays import Sparse, number
+from arc.compound import Compound, parts_of
 from arc.conic.outcome import Settings
 from arc.conic.scaling import scaled
 from arc.conic.through_cvxpy import state
-from arc.errors import ArcError, ModelError
-from arc.expansion.constraints import roots_of
+from arc.errors import ArcError, IntractableError, ModelError
 from arc.expansion.space import Space
-from arc.expansion.tree import Holds, uncertains_in
+from arc.expansion.tree import Holds
 from arc.expansion.walker import Walker
 from arc.growth.search import solve_by_growth
 from arc.infeasibility import explain
-from arc.model import Model, Statement, build_model
+from arc.model import Model, build_model
 from arc.refinement import refined
 from arc.solution import Solution
 from arc.solving import verified_solution
+from arc.statement import Statement
 from arc.verification import Verified, cross_check
 
 
@@ -42,19 +43,10 @@ class Problem:
     """
 
     def __init__(self, objective: Any, constraints: Iterable[Any] | None = None) -> None:
-        if not isinstance(objective, cp.Minimize | cp.Maximize):
-            raise ModelError("The objective must be cp.Minimize(...) or cp.Maximize(...).")
-        if isinstance(constraints, cp.Constraint):
+        if isinstance(constraints, cp.Constraint | Compound):
             raise ModelError("Give the constraints as a list.")
-        listed = tuple(constraints or ())
-        for index, constraint in enumerate(listed):
-            if not isinstance(constraint, cp.Constraint):
-                raise ModelError(
-                    f"Constraint {index} is a {type(constraint).__name__}, not a CVXPY constraint."
-                )
-        self._objective = objective
-        sign = 1.0 if isinstance(objective, cp.Minimize) else -1.0
-        self._statement = Statement(objective.args[0], sign, listed)
+        self._statement = Statement.of(objective, tuple(constraints or ()))
+        self._objective = parts_of(objective)[0].item
         self._prepared: Walker | None = None
         self._built: tuple[Model, Walker] | None = None
         self._gains_used: Sequence[Sparse] | None = None
@@ -65,14 +57,14 @@ class Problem:
 
     @property
     def constraints(self) -> list[Any]:
-        return list(self._statement.constraints)
+        return list(self._statement.items)
 
     def _model(self, scale: float = 1.0) -> tuple[Model, Walker]:
         """Expand the model. Only the parts that hold parameters are ever expanded again."""
         statement = self._statement
-        roots = [statement.objective, *(r for c in statement.constraints for r in roots_of(c))]
+        roots = statement.roots
         if self._prepared is None:
-            walker = Walker(Space(uncertains_in(roots)))
+            walker = Walker(Space.of(roots))
             # An error here comes again below, where its constraint is known.
             with contextlib.suppress(ArcError):
                 for root in roots:
@@ -90,6 +82,11 @@ class Problem:
     def counterpart(self) -> cp.Problem:
         """Return the robust counterpart as a plain CVXPY problem with the same optimal value."""
         model = self._model()[0]
+        if not all(block.complete for block in model.blocks):
+            raise IntractableError(
+                "A cone here is solved by separation, which has no finite counterpart. For a safe "
+                'one, give arc.using(constraint, "norm-bounded").'
+            )
         program = model.counterpart()[0].program
         program.links = [*model.space.variables.values(), *model.space.bounds]
         data = scaled(program)

@@ -34,7 +34,7 @@ def refined(first: Verified, walker: Walker, settings: Settings, gap: float) -> 
     body = walker.expand(nominal(statement.objective)) * statement.sign - Polynomial.of(usual)
     blocks = (
         *model.blocks,
-        *Splitter(space, statement.name).blocks(Rows.of(body, INTERNAL, usual)),
+        *Splitter(space, statement).blocks(Rows.of(body, INTERNAL, usual)),
     )
     second, bound = (
         replace(model, space=space, blocks=blocks),

@@ -31,8 +31,10 @@ def tree_bound(verified: Verified, first: Array, count: int | None, settings: Se
     """`first` is the objective's worst scenario, and `count` the most scenarios in a tree."""
     model = verified.model
     space, geometry = model.space, model.geometry
-    if space.ceilings or model.stated is None:
-        raise IntractableError("No bound for all policies is known for this kind of model.")
+    if space.ceilings or space.curves or model.stated is None:
+        raise IntractableError(
+            "A bound for all policies needs a model with no cones, chances or expectations."
+        )
     size = max(int(np.sum(space.roles >= Role.ADJUSTABLE)), 1)
     count = count or int(np.clip(_TREE_SIZE // size, 16, 256))
     points = geometry.vertices(np.flatnonzero(_scale(model)), count)
@@ -45,7 +47,7 @@ def tree_bound(verified: Verified, first: Array, count: int | None, settings: Se
         settings.report(f"bounding all policies, round {done + 1}")
         if not complete:
             points = _branched(model, points, count, random)
-        value, weights = _solve_tree(model, points, settings)
+        value, weights = _solve_tree(model, space.completed(points, geometry.fraction), settings)
         stalled, best = value <= best + 1e-5 * abs(value), max(best, value)
         if (
             weights is None
@@ -63,7 +65,7 @@ def _scale(model: Model) -> Array:
 
 
 def _binding(verified: Verified, first: Array, count: int, random: np.random.Generator) -> Array:
-    """Return the worst scenarios of the tight rows. Where a row is indifferent, `first` decides."""
+    """Return the tight rows' worst scenarios. Where a row is indifferent, `first` decides."""
     geometry, rows = verified.model.geometry, verified.model.blocks[0].rows
     tight = (verified.excess[0] >= -1e-6 * verified.size[0]) & (rows.source >= OBJECTIVE)
     slopes = verified.decisions.affine(rows.body[tight])[1]
@@ -96,7 +98,9 @@ def _branched(model: Model, points: Array, count: int, random: np.random.Generat
         later = seen_by <= random.choice(seen_by)
         turn = [-parent, other, np.ones(len(parent)), -np.ones(len(parent))][random.integers(4)]
         child = parent.copy()
-        for region, part in geometry.parts():
+        for lifted, whole in geometry.parts():
+            region = getattr(lifted, "base", lifted)
+            part = slice(whole.start, whole.start + len(region.center))
             # In these sets later coordinates can be made nominal, which leaves room to turn.
             if isinstance(region, BoxRegion | BallRegion | BudgetRegion):
                 kept, way = (
@@ -111,7 +115,7 @@ def _branched(model: Model, points: Array, count: int, random: np.random.Generat
 def _room(
     region: BoxRegion | BallRegion | BudgetRegion, kept: Array, way: Array, fraction: float
 ) -> float:
-    """Return the largest step along `way`, on other coordinates than `kept`, that stays in the set."""
+    """Return the largest step along `way`, on other coordinates than `kept`, within the set."""
     if not way.any():
         return 0.0
     step = fraction / np.abs(way).max()
@@ -148,6 +152,8 @@ def _solve_tree(model: Model, points: Array, settings: Settings) -> tuple[float,
         labels = histories + 1j * np.arange(len(group.columns))
         nodes, node = np.unique(labels, return_inverse=True)
         place[:, group.columns] = program.columns(len(nodes))[node.reshape(labels.shape)]
+        if columns.products is not None:
+            present[columns.products[:, 0]] = 0
         if not _is_used_alone(model, columns.rule.at_nominal):
             # Kept as a column of its own, the nominal value would tie all scenarios together.
             nominal = space.variables[columns.rule.at_nominal.id].columns

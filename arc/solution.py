@@ -9,15 +9,16 @@ import cvxpy as cp
 import numpy as np
 
 from arc.arrays import Array, Sparse, whole
+from arc.compound import Compound
 from arc.conic.outcome import Settings
 from arc.errors import IntractableError, ModelError
-from arc.expansion.constraints import linear_form
+from arc.expansion.constraints import inequality_body, scalar_form
 from arc.expansion.rule import Rule
-from arc.expansion.space import Space
 from arc.expansion.tree import Holds, as_expression, classify, shown
 from arc.expansion.walker import Walker
 from arc.scenario_tree import tree_bound
 from arc.solved_rule import SolvedRule, scenario_value
+from arc.stochastic.monte_carlo import Probability, estimate
 from arc.summary import Treatment, is_exact, table, treatments
 from arc.verification import Verified
 from arc.worst_case import Maximiser, WorstCase
@@ -78,12 +79,8 @@ class Solution:
     def evaluate(self, expression: Any, scenario: Mapping[Any, Any] | None = None) -> Array:
         """Return the value of `expression` in a scenario; data left out are nominal."""
         decisions = self._verified.decisions
-        space, geometry = decisions.space, decisions.geometry
-        z = np.zeros(geometry.size)
-        for uncertain in scenario or {}:
-            own = space.coordinates(uncertain)
-            value = scenario_value(scenario or {}, uncertain).ravel()
-            z[own] = (value - geometry.origin[own]) / geometry.unit[own]
+        values = {u: scenario_value(scenario or {}, u) for u in scenario or {}}
+        z = decisions.space.points(values, 1, decisions.geometry.fraction)[0]
         return decisions.evaluate([as_expression(expression)], z)[0][()]
 
     def worst_case(self, expression: Any = None, sense: str | None = None) -> WorstCase:
@@ -100,7 +97,7 @@ class Solution:
                 expression.args[0],
                 1.0 if isinstance(expression, cp.Minimize) else -1.0,
             )
-        elif isinstance(expression, cp.Constraint) and (form := linear_form(expression)):
+        elif isinstance(expression, cp.Constraint) and (form := scalar_form(expression)):
             expression, sign = cp.abs(form[0]) if form[2] else form[0], form[1]
         if sense not in (None, "max", "min"):
             raise ModelError(f'sense is "max" or "min", not {sense!r}.')
@@ -123,20 +120,50 @@ class Solution:
         bound = tree_bound(verified, worst, count, Settings(progress=progress, tolerance=1e-8))
         return statement.sign * min(bound, statement.sign * self.value)
 
+    def probability(
+        self,
+        constraints: Any,
+        samples: int = 100_000,
+        confidence: float = 0.99,
+        seed: int = 0,
+        draws: Mapping[Any, Any] | None = None,
+    ) -> Probability:
+        """Estimate by Monte Carlo how often inequalities, or a chance constraint's, all hold.
+
+        `draws` gives samples of your own, by `Uncertain`, one a row.
+        """
+        listed = constraints if isinstance(constraints, list | tuple) else [constraints]
+        stated = [
+            c for each in listed for c in (each.stated if isinstance(each, Compound) else [each])
+        ]
+        body, count = inequality_body(stated, "probability()"), whole(samples, "samples", 1)
+        return estimate(self._verified.decisions, body, count, confidence, seed, draws or {})
+
     def envelope(self, expression: Any) -> tuple[Array, Array]:
         """Return the least and the largest value of each entry of an affine expression."""
         expression = as_expression(expression)
         lower, upper = (Maximiser(self._verified.decisions, expression, s) for s in (-1.0, 1.0))
         if not (lower.exact and upper.exact):
-            raise IntractableError(f"{shown(expression)} has too many kinks for an exact envelope.")
+            raise IntractableError(
+                f"{shown(expression)} has no envelope that can be found exactly."
+            )
         return -lower.values.reshape(expression.shape), upper.values.reshape(expression.shape)
 
     def slopes(self, expression: Any, uncertain: Any) -> Array:
         """Return the derivative of an affine expression, in the layout of a rule's gains."""
         solved, expression = self._verified.decisions, as_expression(expression)
-        space = Space(solved.space.uncertains)
+        space = solved.space.emptied()
         body = Walker(space, solved.of).expand(expression)
-        if body.column.any() or space.nonlinear_in_uncertainty(body).any():
+        if (
+            body.column.any()
+            or space.nonlinear_in_uncertainty(body).any()
+            or len(
+                np.setdiff1d(
+                    body.trimmed().monomial - 1,
+                    [-1, *(j for u in space.uncertains for j in space.coordinates(u))],
+                )
+            )
+        ):
             raise ModelError(f"{shown(expression)} is not affine in the uncertain data.")
         own = space.coordinates(uncertain)
         slopes = body.at(np.ones(1), 1 + space.geometry.size)[:, 1 + own].toarray()

@@ -7,18 +7,20 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from arc.arrays import Array, Sparse, finite
+from arc.arrays import Array, Sparse, finite, summing
 from arc.counterparts.decisions import Decisions
 from arc.errors import ModelError
 from arc.expansion.rule import Rule
 from arc.expansion.tree import evaluate, shown, uncertains_in
+from arc.sets.lifted import hinges
 
 
 class SolvedRule:
     """The function `intercept + gains @ observed`.
 
     `gains` has the rule's shape followed by that of what it observes. Where it observes several
-    things, these are flattened and joined along one last axis.
+    things, these are flattened and joined along one last axis. For a quadratic or piecewise rule
+    these are only the affine part; call it for its value.
     """
 
     def __init__(self, rule: Rule, decisions: Decisions) -> None:
@@ -26,10 +28,16 @@ class SolvedRule:
         self._nominal = decisions.x[decisions.columns_of(rule)].copy()
         columns = decisions.space.rules[rule.id]
         self._observed = columns.observed
-        self._pattern = decisions.space.adjustables[columns.adjustable].pattern
+        seen, self._size = len(columns.size), columns.size
+        self._pattern = decisions.space.adjustables[columns.adjustable].pattern[:, :seen]
         gains = decisions.gains[columns.adjustable]
-        data = gains.data / columns.size[gains.indices]
-        self._gains: Sparse = sp.csr_array((data, gains.indices, gains.indptr), shape=gains.shape)
+        self._gains: Sparse = sp.csr_array(gains[:, :seen].multiply(1 / columns.size))
+        self._bends, self._breakpoints = (
+            gains[:, seen:],
+            rule.breakpoints * decisions.geometry.fraction,
+        )
+        self._products = columns.products
+        self._weights = None if columns.products is None else decisions.x[columns.products[:, 0]]
         self._seen = [observation.expression for observation in rule.observations]
 
     @property
@@ -40,6 +48,15 @@ class SolvedRule:
     @property
     def intercept(self) -> Array:
         return (self._nominal - self._gains @ self._observed).reshape(self._rule.shape)
+
+    @property
+    def bends(self) -> Array:
+        """A piecewise rule's change of slope at each breakpoint, away from nominal, as for `gains`.
+
+        The first axis is for the breakpoints.
+        """
+        slopes = self._bends.toarray().reshape(self._rule.size, -1, len(self._size)) / self._size
+        return slopes.transpose(1, 0, 2).reshape(-1, *self.gains.shape)
 
     @functools.cached_property
     def gains(self) -> Array:
@@ -70,6 +87,14 @@ class SolvedRule:
         joined = np.concatenate([np.broadcast_to(p, (*batch, p.shape[-1])) for p in parts], axis=-1)
         offsets = (joined - self._observed).reshape(-1, len(self._observed)).T
         values = self._nominal[:, None] + self._gains @ np.nan_to_num(offsets)
+        scaled = np.nan_to_num(offsets) / self._size[:, None]
+        if len(self._breakpoints):
+            values += (
+                self._bends @ hinges(scaled.T, self._breakpoints).reshape(scaled.shape[1], -1).T
+            )
+        if self._products is not None and self._weights is not None:
+            _, entry, first, second = self._products.T
+            values += summing(entry, len(values), self._weights) @ (scaled[first] * scaled[second])
         if np.isnan(offsets).any():
             values[self._pattern @ np.isnan(offsets)] = np.nan
         return values.T.reshape(batch + self._rule.shape)

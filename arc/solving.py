@@ -13,7 +13,9 @@ from arc.conic.solvers import solve_program
 from arc.counterparts.lifting import Lifting
 from arc.errors import SolverError, UnboundedError
 from arc.model import Model
-from arc.verification import TOLERANCE, Verified, verify
+from arc.verification import TOLERANCE, Verified, read_decisions, verify
+
+_MOST_SEPARATIONS = 300
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,8 +45,18 @@ def attempt(
     confirm: bool = True,
 ) -> Attempt:
     settings.report("building the counterpart")
-    lifting, cones = model.counterpart(patterns, margins)
-    outcome = solve_program(lifting.program, settings, skip, confirm=confirm)
+    open_blocks = [block for block in model.blocks if not block.complete]
+    for _ in range(_MOST_SEPARATIONS):
+        lifting, cones = model.counterpart(patterns, margins)
+        outcome = solve_program(lifting.program, settings, skip, confirm=confirm)
+        if not open_blocks or not outcome.solved:
+            break
+        decisions = read_decisions(model, lifting, outcome)
+        if not sum(block.separate(decisions) for block in open_blocks):
+            break
+    if outcome.status == "unbounded" and open_blocks:
+        detail = 'unbounded on the first scenarios; bound the decisions, or use "norm-bounded"'
+        outcome = replace(outcome, status="failed", detail=detail)
     if outcome.status == "unbounded":
         # Solvers also say this of some problems that have no feasible point.
         feasible = solve_program(replace(lifting.program, objective=Affine.zeros(1)), settings)

@@ -4,11 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from arc.counterparts.rows import OBJECTIVE, Step
-from arc.expansion.tree import shown
+from arc.counterparts.rows import INTERNAL, OBJECTIVE, Step
 from arc.verification import Verified
 
-_STEPS = {Step.SPLIT: ["split"], Step.ENUMERATED: ["enumerated"], Step.SLACKS: ["affine slacks"]}
+_STEPS = {
+    Step.SPLIT: ["split"],
+    Step.ENUMERATED: ["enumerated"],
+    Step.SIDES: ["side by side"],
+    Step.BOUNDS: ["constant slacks"],
+    Step.SLACKS: ["affine slacks"],
+}
 
 
 @dataclass(frozen=True)
@@ -27,39 +32,44 @@ class Treatment:
 
 
 def is_exact(verified: Verified) -> bool:
-    blocks = verified.model.blocks
-    return all(block.factor == 1 and not np.any(block.rows.step == Step.SLACKS) for block in blocks)
+    model = verified.model
+    blocks = all(b.factor == 1 and not np.any(b.rows.step >= Step.BOUNDS) for b in model.blocks)
+    return blocks and all(label.factor == 1 for _, label in model.statement.labels)
 
 
 def treatments(verified: Verified) -> list[Treatment]:
     """Return the treatment of each constraint in order, and last that of the objective."""
     model = verified.model
-    space, geometry, constraints = model.space, model.geometry, model.statement.constraints
-    sources = [*range(len(constraints)), OBJECTIVE]
+    space, geometry, statement = model.space, model.geometry, model.statement
+    sources = [*range(len(statement.items)), OBJECTIVE]
+    owners = np.array([*statement.owners, INTERNAL, OBJECTIVE])
     methods: dict[int, list[str]] = {source: [] for source in sources}
     factors: dict[int, list[float | None]] = {source: [1.0] for source in sources}
     slack = dict.fromkeys(sources, np.inf)
+    for owner, label in statement.labels:
+        methods[owner].append(label.text)
+        factors[owner].append(label.factor)
     for block, excess in zip(model.blocks, verified.excess, strict=True):
         rows, reach = block.rows, space.dependence(block.rows.body)
         regions = geometry.replacing(block.regions).regions
-        for source in np.unique(rows.source[rows.source >= OBJECTIVE]).tolist():
-            own = rows.source == source
+        for source in np.setdiff1d(owners[rows.source], [INTERNAL]).tolist():
+            own = owners[rows.source] == source
             step = Step(rows.step[own].max())
             involved = np.unique(geometry.owner(reach[own].indices))
             names = [block.method] if block.method else [regions[i].method for i in involved]
-            plain = block.method == "affine hull" and not len(involved)
+            plain = block.method in ("affine hull", "certain") and not len(involved)
             methods[source] += _STEPS.get(step, []) + ([] if plain else names)
-            factors[source].append(None if step == Step.SLACKS else block.factor)
+            factors[source].append(None if step >= Step.BOUNDS else block.factor)
             room = -excess[own & (rows.defines == 0)].max(initial=-np.inf)
             slack[source] = min(slack[source], room)
     for source, violation in zip(model.external, verified.outside, strict=True):
-        slack[source] = np.nan if violation <= 0 else 0.0
+        slack[statement.owner(source)] = np.nan if violation <= 0 else 0.0
     slack[OBJECTIVE] = np.nan
     result = []
     for source in sources:
         known = [factor for factor in factors[source] if factor is not None]
         factor = max(known) if len(known) == len(factors[source]) else None
-        name = "objective" if source == OBJECTIVE else shown(constraints[source], 50)
+        name = "objective" if source == OBJECTIVE else statement.shown(source, 50)
         method = ", ".join(dict.fromkeys(methods[source])) or "certain"
         result.append(Treatment(name, method, factor == 1, factor, float(slack[source]) + 0.0))
     return result

@@ -16,7 +16,7 @@ from arc.counterparts.decisions import Decisions
 from arc.counterparts.lifting import Lifting
 from arc.counterparts.rows import OBJECTIVE
 from arc.errors import SolverError
-from arc.expansion.constraints import linear_form, projected
+from arc.expansion.constraints import projected, scalar_form
 from arc.expansion.space import Role
 from arc.model import Model
 
@@ -28,7 +28,8 @@ _DEEPEST_NESTING = 20
 class Verified:
     """Decisions with the excess and size of every row of every block.
 
-    `outside` holds the relative violation of each constraint that was left to CVXPY.
+    `outside` holds the relative violation of each constraint that was left to CVXPY, and
+    `certificate` that of the matrix inequalities, on which a row checked only by search rests.
     """
 
     model: Model
@@ -38,19 +39,22 @@ class Verified:
     size: list[Array]
     outside: list[float]
     patterns: Sequence[Sparse]
+    certificate: float
 
     @property
     def violation(self) -> float:
         pairs = zip(self.excess, self.size, strict=True)
         relative = [np.max(excess / size, initial=0) for excess, size in pairs]
-        return float(np.nan_to_num(np.max([0.0, *relative, *self.outside]), nan=np.inf))
+        return float(
+            np.nan_to_num(np.max([0.0, self.certificate, *relative, *self.outside]), nan=np.inf)
+        )
 
     def worst(self, source: int) -> Array:
         """Return the coordinates at which a constraint, or the objective, is at its worst."""
         best, place = -np.inf, np.zeros(self.model.geometry.size)
         for block, excess in zip(self.model.blocks, self.excess, strict=True):
             own = np.flatnonzero(block.rows.source == source)
-            if len(own) and excess[own].max() > best:
+            if len(own) and not block.regions and excess[own].max() > best:
                 best, place = (
                     excess[own].max(),
                     block.worst(self.decisions, own[excess[own].argmax()]),
@@ -76,7 +80,8 @@ def verify(model: Model, lifting: Lifting, outcome: Outcome) -> Verified:
             break
         x[slacks] += change[slacks]
     outside = [_outside(model, decisions, index) for index in model.external]
-    return Verified(model, outcome, decisions, excess, size, outside, lifting.patterns)
+    certificate = lifting.program.semidefinite_violation(outcome.x)
+    return Verified(model, outcome, decisions, excess, size, outside, lifting.patterns, certificate)
 
 
 def read_decisions(model: Model, lifting: Lifting, outcome: Outcome) -> Decisions:
@@ -110,7 +115,7 @@ def cross_check(verified: Verified) -> None:
     """Raise if the user's own expressions break the verified limits at some extreme scenario."""
     model, decisions = verified.model, verified.decisions
     statement, geometry = model.statement, model.geometry
-    forms = {index: linear_form(c) for index, c in enumerate(statement.constraints)}
+    forms = {index: scalar_form(c) for index, c in enumerate(statement.constraints)}
     checked = {index: form for index, form in forms.items() if form}
     checked[OBJECTIVE] = (statement.objective, statement.sign, False)
     # Index -1, the objective, and -2, the helpers, fall on the two spare places.
@@ -119,6 +124,7 @@ def cross_check(verified: Verified) -> None:
         np.maximum.at(sizes, block.rows.source, size)
     direction = np.random.default_rng(0).normal(size=(1, geometry.size))
     for z in (verified.worst(OBJECTIVE), geometry.argmax(direction)[0]):
+        z = model.space.completed(z[None], geometry.fraction)[0]
         values = decisions.evaluate([form[0] for form in checked.values()], z)
         for (source, (_, sign, equal)), value in zip(checked.items(), values, strict=True):
             limit = decisions.x[model.goal] if source == OBJECTIVE else 0

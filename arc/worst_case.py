@@ -2,18 +2,23 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
 from arc.arrays import Array
+from arc.counterparts.cones.choice import is_curved
+from arc.counterparts.cones.condition import Condition
+from arc.counterparts.cones.maximum import maximum
 from arc.counterparts.decisions import Decisions
 from arc.counterparts.kink_vertices import KinkSums
 from arc.counterparts.linear import Inequalities
 from arc.counterparts.rows import OBJECTIVE, Rows
 from arc.counterparts.splitting import Splitter
+from arc.errors import IntractableError
 from arc.expansion.polynomial import Polynomial
-from arc.expansion.space import Role, Space
+from arc.expansion.space import Role
 from arc.expansion.tree import shown
 from arc.expansion.walker import Walker
 
@@ -37,9 +42,10 @@ class Maximiser:
     """The largest value of each entry of sign * expression, and where it is taken."""
 
     def __init__(self, solved: Decisions, expression: Any, sign: float) -> None:
-        space = Space(solved.space.uncertains)
+        space = solved.space.emptied()
         body = Walker(space, solved.of).expand(expression) * sign
-        splitter = Splitter(space, lambda _: f"The worst case of {shown(expression)}")
+        named = SimpleNamespace(name=lambda _: f"The worst case of {shown(expression)}", forced={})
+        splitter = Splitter(space, named)
         plain, sums = splitter.enumerate(Rows.of(body, OBJECTIVE), _MOST_CASES)
         x = np.zeros(space.width)
         x[0] = 1
@@ -50,12 +56,18 @@ class Maximiser:
             pieces = kinks.pieces[fixed].affine().at(x)
             x[kinks.owner[fixed]] = -np.inf
             np.maximum.at(x, kinks.owner[fixed], pieces)
-        self._block = Inequalities(plain[plain.defines == 0])
+        plain = plain[plain.defines == 0]
+        curved = is_curved(plain, space)
+        self._block = Inequalities(plain[~curved])
         self._values, self._entry = self._block.excess(self._decisions), self._block.rows.entry
         self._points = np.zeros((0, solved.geometry.size))
         self.exact = True
         if len(sums):
-            kink_sums = splitter.nested(sums)[0]
+            kink_sums, inner = splitter.nested(sums)
+            if is_curved(Rows.stack([sums, inner]), space).any():
+                raise IntractableError(
+                    f"{shown(expression)} mixes many kinks with nonlinear terms."
+                )
             points = solved.geometry.vertices(splitter.coordinates(sums, kink_sums), _MOST_CASES)
             self.exact = points is not None
             if points is None:
@@ -65,6 +77,14 @@ class Maximiser:
             self._points = points[values.argmax(axis=1)]
             self._values = np.concatenate([self._values, values.max(axis=1)])
             self._entry = np.concatenate([self._entry, sums.entry])
+        for row in np.flatnonzero(curved)[:, None]:
+            found = maximum(Condition.of(plain.body[row], space), self._decisions, solved.geometry)
+            self._points = np.vstack([self._points, found.point])
+            self._values, self._entry = (
+                np.r_[self._values, found.value],
+                np.r_[self._entry, plain.entry[row]],
+            )
+            self.exact &= found.exact
         self.values = np.full(len(body), -np.inf)
         np.maximum.at(self.values, self._entry, self._values)
 

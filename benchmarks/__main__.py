@@ -3,7 +3,7 @@
 import importlib
 import sys
 
-NAMES = ("production", "long_chain", "steady_state", "radius")
+NAMES = ("production", "long_chain", "steady_state", "radius", "audit")
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or NAMES:

@@ -8,6 +8,7 @@ from designs.inventory.demand import Demand
 from designs.inventory.synthesis import design_policy
 from designs.radius.analysis import stability_radius
 from designs.radius.feedback import decay_feedback, radius_feedback
+from designs.scheduled import scheduled_feedback
 from designs.steady.loop import SteadyState
 from designs.sweep import price_of_robustness
 
@@ -23,5 +24,6 @@ __all__ = [
     "read_demand",
     "read_plant",
     "save_controller",
+    "scheduled_feedback",
     "stability_radius",
 ]

@@ -3,7 +3,9 @@
 import contextlib
 import itertools
 import os
+import runpy
 import shutil
+import tempfile
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -110,3 +112,9 @@ def browser_page(path):
         page.goto(Path(path).resolve().as_uri())
         yield page
     assert not faults
+
+
+def example(name):
+    """Run an example in a scratch folder, and return its names."""
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        return SimpleNamespace(**runpy.run_path(str(ROOT / "examples" / f"{name}.py")))

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import functools
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
+import scipy.sparse as sp
 
 from arc.arrays import Array, Sparse, distinct_rows, row_of, sparse
 from arc.conic.affine import Affine
@@ -38,6 +40,7 @@ class Link:
     below: bool = False
 
 
+@functools.cache
 def triangle(order: int) -> Sparse:
     """Return the map from a row-major square matrix to the "psd" form of its symmetric part."""
     column, row = np.tril_indices(order)
@@ -95,10 +98,12 @@ class Program:
     def nonneg(self, body: Affine) -> Cones:
         return self.add("nonneg", body, 1)
 
-    def semidefinite(self, matrix: Affine) -> Cones:
-        """Ask that the symmetric part of a row-major square matrix be positive semidefinite."""
-        body = matrix.mapped(triangle(round(len(matrix) ** 0.5)))
-        return self.add("psd", body, len(body))
+    def semidefinite(self, matrices: Affine, count: int = 1) -> Cones:
+        """Ask that the symmetric part of each row-major square matrix be positive semidefinite."""
+        each = triangle(round((len(matrices) // count) ** 0.5))
+        return self.add(
+            "psd", matrices.mapped(sp.kron(sp.eye_array(count), each)), int(each.shape[0])
+        )
 
     def second_order(self, bounds: Affine, entries: Affine, groups: Array) -> None:
         """Ask that bounds[g] be at least the 2-norm of the entries in group g."""
@@ -161,6 +166,18 @@ class Program:
         error = names - sums
         self.zero(error[named] - error[previous[named]] * follows[named])
         return names + sums * ~np.isin(np.arange(len(sums)), named)
+
+    def semidefinite_violation(self, x: Array) -> float:
+        """Return the most negative eigenvalue of any cone, relative to the size of its terms."""
+        worst = 0.0
+        for cones in (cones for cones in self.cones if cones.kind == "psd"):
+            ends = np.cumsum(cones.sizes)[:-1]
+            sizes = np.split(abs(cones.body.matrix) @ np.abs(x[: cones.body.matrix.shape[1]]), ends)
+            for entries, size in zip(np.split(cones.body.at(x), ends), sizes, strict=True):
+                order = triangle_order(len(entries))
+                least = np.linalg.eigvalsh((triangle(order).T @ entries).reshape(order, order))[0]
+                worst = max(worst, -least / max(size.max(), 1e-3 * np.abs(x).max()))
+        return worst
 
     @property
     def linear(self) -> bool:

@@ -46,6 +46,14 @@ class Block(ABC):
         """Return the magnitude of each condition's terms, against which excess is judged."""
         return decisions.magnitude(self.rows.body)
 
+    def separate(self, decisions: Decisions) -> bool:
+        """If the counterpart is not `complete`, add to it what `decisions` break; say if any."""
+        return False
+
+    @property
+    def complete(self) -> bool:
+        return True
+
     @property
     def method(self) -> str | None:
         """The method's name; None when it is that of the sets involved."""

@@ -79,6 +79,8 @@ class Decisions:
         if not isinstance(node, Rule):
             return values.reshape(node.shape)
         moves = Polynomial.of_monomials(self._table[self._adjusted(node)])
+        if quadratic := self.space.rules[node.id].quadratic:
+            moves += Polynomial.of_monomials(self.coefficients(quadratic))
         return (moves + Polynomial.constant(values)).trimmed()
 
     def _adjusted(self, rule: Rule) -> Array:
@@ -91,9 +93,9 @@ class Decisions:
         def leaf(node: Any) -> Array:
             if isinstance(node, Uncertain):
                 return scenario[self.space.uncertains[self.space.index(node)]]
-            values = self.x[self.columns_of(node)]
             if isinstance(node, Rule):
-                return values + self._table[self._adjusted(node)] @ np.r_[1.0, z]
-            return values
+                rule = self.of(node)
+                return rule.matrix @ self.space.monomials.values(z[None], rule.monomial)[0]
+            return self.x[self.columns_of(node)]
 
         return evaluate(expressions, leaf)

@@ -10,6 +10,7 @@ from arc.conic.program import Cones
 from arc.counterparts.block import Block
 from arc.counterparts.decisions import Decisions
 from arc.counterparts.lifting import Lifting
+from arc.sets.directions import Directions
 
 # A hull that was found by optimisation is no more accurate than this.
 _HULL_ACCURACY = 1e-8
@@ -17,8 +18,17 @@ _HULL_ACCURACY = 1e-8
 
 @dataclass(frozen=True, eq=False)
 class Equalities(Block):
+    exact: bool = True
+
     def impose(self, lifting: Lifting, margin: Array) -> Cones:
-        directions = lifting.directions(self.rows.body)
+        size = lifting.geometry.size
+        row, monomial, values = lifting.lift(self.rows.body).coefficients()
+        # Products must vanish one by one, which asks too much only if the set is flat.
+        lifting.program.zero(values[monomial > size])
+        linear = (monomial > 0) & (monomial <= size)
+        directions = Directions(
+            len(self.rows), size, row[linear], monomial[linear] - 1, values[linear]
+        )
         if len(directions.row):
             hull = lifting.geometry.hull(np.unique(directions.coordinate))
             if hull.shape[1]:
@@ -28,8 +38,12 @@ class Equalities(Block):
 
     def excess(self, decisions: Decisions) -> Array:
         nominal, slopes = decisions.affine(self.rows.body)
-        maximise = decisions.geometry.maximise
-        return np.maximum(nominal + maximise(slopes), maximise(-slopes) - nominal)
+        geometry = decisions.geometry
+        products = abs(decisions.coefficients(self.rows.body)[:, 1 + geometry.size :]).sum(axis=1)
+        up, down = (
+            geometry.maximise(sign * slopes, nearby=True) + sign * nominal for sign in (1, -1)
+        )
+        return np.maximum(up, down) + products * max(geometry.fraction, 1) ** 2
 
     def worst(self, decisions: Decisions, row: int) -> Array:
         slopes = decisions.affine(self.rows.body[np.array([row])])[1]
@@ -38,3 +52,7 @@ class Equalities(Block):
     @property
     def method(self) -> str:
         return "affine hull"
+
+    @property
+    def factor(self) -> float | None:
+        return 1.0 if self.exact else None

@@ -4,7 +4,7 @@ import numpy as np
 
 from arc.arrays import Array, distinct_rows, ranges
 from arc.expansion.polynomial import Polynomial
-from arc.expansion.space import Role, Space
+from arc.expansion.space import CONVEX, Role, Space
 
 
 class KinkTable:
@@ -45,10 +45,7 @@ class KinkTable:
         first, second = self.pieces[self.start[columns]], self.pieces[self.start[columns] + 1]
         difference, middle = first - second, (first + second) * 0.5
         kept, group, factor = distinct_rows(difference.matrix)
-        nested = [
-            side.rows_with(self.space.has_role(side, Role.BOUND, Role.FIXED_KINK, Role.KINK))
-            for side in (first, second)
-        ]
+        nested = [side.rows_with(self.space.has_role(side, *CONVEX)) for side in (first, second)]
         twin, simple = kept[group], ~(nested[0] | nested[1])
         copies = np.flatnonzero((twin != np.arange(len(twin))) & simple & simple[twin])
         bend = Polynomial.of(columns[twin[copies]]) - middle[twin[copies]]

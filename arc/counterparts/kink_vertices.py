@@ -29,6 +29,22 @@ class KinkSums:
         place = np.searchsorted(self.columns, column)
         return sp.csr_array((value, (row, place)), shape=(len(kinks), len(self.columns)))
 
+    def impose(self, body: Polynomial, lifting: Lifting, points: Array) -> Affine:
+        """Return bounds on each row of `body` at each point, with a slack for each kink there."""
+        slacks = lifting.program.variables(len(self.columns) * len(points))
+
+        def at_points(polynomial: Polynomial) -> Affine:
+            plain = polynomial.only(~np.isin(polynomial.column, self.columns))
+            values = lifting.directions(plain).times(points.T).dense()
+            bends = slacks.mapped(sp.kron(self.weights(polynomial), sp.eye_array(len(points))))
+            return values + lifting.nominal(plain).repeated(len(points)) + bends
+
+        if len(self.columns):
+            lifting.program.nonneg(
+                -at_points(self.pieces - Polynomial.of(self.columns[self.owner]))
+            )
+        return at_points(body)
+
     def kink_values(self, decisions: Decisions, points: Array) -> tuple[Array, Array]:
         """Return the values of the kinks and of their pieces, a column for each point."""
         nominal, slopes = decisions.affine(self.pieces)
@@ -36,7 +52,8 @@ class KinkSums:
         starts = np.flatnonzero(np.diff(self.owner, prepend=-1))
         kinks = np.zeros((len(self.columns), len(points)))
         # Each pass settles one more level of nesting.
-        for _ in range(len(self.columns) + 1):
+        pieces = plain
+        for _ in range(len(self.columns) and len(self.columns) + 1):
             pieces = plain + inner @ kinks
             kinks, before = np.maximum.reduceat(pieces, starts), kinks
             if np.array_equal(kinks, before):
@@ -61,17 +78,9 @@ class KinksAtVertices(Block):
         return points
 
     def impose(self, lifting: Lifting, margin: Array) -> None:
-        sums, points = self.sums, self._points(lifting.geometry)
-        slacks = lifting.program.variables(len(sums.columns) * len(points))
-
-        def at_points(polynomial: Polynomial) -> Affine:
-            plain = polynomial.only(~np.isin(polynomial.column, sums.columns))
-            values = lifting.directions(plain).times(points.T).dense()
-            bends = slacks.mapped(sp.kron(sums.weights(polynomial), sp.eye_array(len(points))))
-            return values + lifting.nominal(plain).repeated(len(points)) + bends
-
-        lifting.program.nonneg(-at_points(sums.pieces - Polynomial.of(sums.columns[sums.owner])))
-        lifting.program.nonneg(-at_points(self.rows.body) - np.repeat(margin, len(points)))
+        points = self._points(lifting.geometry)
+        values = self.sums.impose(self.rows.body, lifting, points)
+        lifting.program.nonneg(-values - np.repeat(margin, len(points)))
 
     def _values(self, decisions: Decisions) -> Array:
         return self.sums.values(self.rows.body, decisions, self._points(decisions.geometry))

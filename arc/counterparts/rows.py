@@ -17,12 +17,14 @@ INTERNAL = -2
 
 
 class Step(IntEnum):
-    """What was done about a row's `abs` and `max` terms."""
+    """What was done about a row's convex terms. The steps from BOUNDS on are only safe."""
 
     NONE = 0
     SPLIT = 1
     ENUMERATED = 2
-    SLACKS = 3
+    SIDES = 3
+    BOUNDS = 4
+    SLACKS = 5
 
 
 @dataclass(frozen=True, eq=False)

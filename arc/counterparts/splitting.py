@@ -5,21 +5,24 @@ the set's vertices, when that is small. Otherwise each kink gets a slack that is
 whatever its pieces depend on, which is safe but may not be exact.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from arc.arrays import Array, summing
 from arc.counterparts.block import Block
+from arc.counterparts.cones.choice import cone_blocks, is_curved
 from arc.counterparts.kink_table import KinkTable
 from arc.counterparts.kink_vertices import KinksAtVertices, KinkSums
 from arc.counterparts.linear import Inequalities
 from arc.counterparts.rows import Rows, Step
 from arc.errors import IntractableError, ModelError
 from arc.expansion.polynomial import Polynomial
-from arc.expansion.space import Adjustable, Role, Space
+from arc.expansion.space import CONVEX, Adjustable, Role, Space
 from arc.expansion.tree import shown
+from arc.sets.conic import by_duality
 from arc.sets.region import Region
 
 MOST_CASES = 256  # combinations of pieces in one row, or vertices
@@ -27,15 +30,13 @@ _MOST_ROWS = 20_000  # rows that enumeration may add to a problem
 
 
 class Splitter:
-    """`name` gives the user's name for the source of a row."""
+    """`statement` names the sources of rows, and says which methods are forced on them."""
 
     def __init__(
-        self,
-        space: Space,
-        name: Callable[[int], str],
-        regions: Mapping[int, Region] | None = None,
+        self, space: Space, statement: Any, regions: Mapping[int, Region] | None = None
     ) -> None:
-        self.space, self.name, self.regions = space, name, regions or {}
+        self.space, self.name, self.regions = space, statement.name, regions or {}
+        self.forced = statement.forced
         self.geometry = space.geometry.replacing(self.regions)
         self.table = KinkTable(space)
         self._bounded = np.zeros(space.width, dtype=bool)
@@ -50,7 +51,36 @@ class Splitter:
                 break
             block, rows = self._at_vertices(sums) or (None, self._with_slacks(sums))
             blocks += [block] if block else []
-        return [Inequalities(Rows.stack(plain), regions=self.regions), *blocks]
+        return self._by_method(Rows.stack(plain)) + blocks
+
+    def _by_method(self, rows: Rows) -> list[Block]:
+        """Gather the linear rows in one block, and give each other row its own."""
+        space, blocks, linear = self.space, [], []
+        method = np.full(len(rows), "", dtype=object)
+        for source, part in self.forced.items():
+            method[(rows.source == source) & rows.body.rows_with(space.varies(rows.body))] = (
+                part.method
+            )
+        dual = (method == "duality") & ~is_curved(rows, space)
+        apart = is_curved(rows, space) | ((method != "") & ~dual)
+        for k in np.flatnonzero(apart)[:, None]:
+            source = int(rows.source[k[0]])
+            found, left = cone_blocks(
+                rows[k], space, self.regions, self.forced.get(source), self.name(source)
+            )
+            blocks += found
+            for row in left:
+                if is_curved(row, space).any():
+                    blocks += cone_blocks(row, space, self.regions, None, self.name(source))[0]
+                else:
+                    linear.append(row)
+        if dual.any():
+            described = {k: by_duality(region) for k, region in enumerate(self.geometry.regions)}
+            blocks.append(Inequalities(rows[dual], regions=described))
+        return [
+            Inequalities(Rows.stack([rows[~apart & ~dual], *linear]), regions=self.regions),
+            *blocks,
+        ]
 
     def enumerate(self, rows: Rows, most: int = MOST_CASES) -> tuple[Rows, Rows]:
         """Return the rows that can be freed of kinks exactly, so freed, and the others."""
@@ -58,7 +88,7 @@ class Splitter:
         while len(rows):
             rows = rows.rewritten(self.table.merged(rows.body))
             self.check(rows)
-            definitions = self._fixed_slacks(rows)
+            definitions = self.fixed_slacks(rows)
             kinks = rows.body.only(self.space.has_role(rows.body, Role.KINK))
             row, _, column, _ = kinks.terms()
             number = np.bincount(row, minlength=len(rows))
@@ -93,7 +123,7 @@ class Splitter:
         body = pieces - Polynomial.of(columns[owner])
         return Rows(body, rows.source[user], rows.entry[user], slacks[owner], rows.step[user])
 
-    def _fixed_slacks(self, rows: Rows) -> Rows:
+    def fixed_slacks(self, rows: Rows) -> Rows:
         """A certain kink is its own slack, and that is exact."""
         columns = np.unique(rows.body.column[self.space.has_role(rows.body, Role.FIXED_KINK)])
         columns = columns[~self._bounded[columns]]
@@ -115,13 +145,15 @@ class Splitter:
 
     def _at_vertices(self, rows: Rows) -> tuple[Block, Rows] | None:
         sums, pieces = self.nested(rows)
+        if is_curved(Rows.stack([rows, pieces]), self.space).any():
+            return None
         coordinates = self.coordinates(rows, sums)
         limit = min(MOST_CASES, _MOST_ROWS // (len(rows) + len(pieces)))
         points = self.geometry.vertices(coordinates, limit)
         if points is None:
             return None
         block = KinksAtVertices(rows, sums, coordinates, len(points), regions=self.regions)
-        return block, self._fixed_slacks(pieces)
+        return block, self.fixed_slacks(pieces)
 
     def _with_slacks(self, rows: Rows) -> Rows:
         space, columns = self.space, self.table.kinks_in(rows.body)
@@ -143,11 +175,17 @@ class Splitter:
         return Rows.stack([rows.rewritten(bounded, Step.SLACKS), definitions])
 
     def check(self, rows: Rows) -> None:
-        """Refuse rows that are not convex, or not affine in the uncertainty."""
+        """Refuse rows that are not convex."""
         space, body = self.space, rows.body
-        refuse_products(space, rows, self.name)
-        convex = body.only(space.has_role(body, Role.BOUND, Role.FIXED_KINK, Role.KINK))
+        convex = body.only(space.has_role(body, *CONVEX))
         row, monomial, column, value = convex.terms()
+        twisted = convex.rows_with(space.nonlinear_in_uncertainty(convex))
+        if twisted.any():
+            raise IntractableError(
+                f"{self.name(int(rows.source[twisted.argmax()]))} multiplies an uncertain "
+                "convex term "
+                "by uncertain data. Bound that term by an arc.Rule, and multiply the rule."
+            )
         own = column == rows.defines[row]
         if own.all():
             return
@@ -158,18 +196,9 @@ class Splitter:
         wrong = nominal - self.geometry.maximise(-weights[:, 1:]) < -1e-9 * np.abs(nominal)
         if wrong.any():
             at, kink = pairs[:, wrong.argmax()]
-            error = IntractableError if space.roles[kink] == Role.KINK else ModelError
+            error = IntractableError if space.roles[kink] >= Role.KINK else ModelError
             raise error(
                 f"{self.name(int(rows.source[at]))} is not convex: "
                 f"{shown(space.origin(kink))} enters "
                 "with the wrong sign. Convex terms must be bounded above, and concave ones below."
             )
-
-
-def refuse_products(space: Space, rows: Rows, name: Callable[[int], str]) -> None:
-    products = rows.body.rows_with(space.nonlinear_in_uncertainty(rows.body))
-    if products.any():
-        raise IntractableError(
-            f"{name(rows.source[products.argmax()])} multiplies uncertain data by uncertain data "
-            "or by a rule. Make that decision a cp.Variable, or the product one Uncertain."
-        )

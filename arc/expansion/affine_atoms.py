@@ -15,7 +15,7 @@ from arc.arrays import Array, Shape, Sparse, propagate, sparse
 from arc.errors import IntractableError, ModelError
 from arc.expansion.atoms import Recursion
 from arc.expansion.polynomial import Polynomial
-from arc.expansion.space import Recurrence, Role, Space
+from arc.expansion.space import CONVEX, Recurrence, Role, Space
 from arc.expansion.tree import dense, numeric, shown
 
 # Atoms that only pick, repeat and reorder entries, or pad them with zeros.
@@ -148,7 +148,7 @@ def _pairs(node: Any) -> tuple[Array, Array, Array]:
 def _recursion(node: Any, step: Sparse, inputs: Polynomial, space: Space) -> Polynomial:
     """Name the entries of a recursion by new columns, so that it stays as sparse as `step`."""
     # Convexity is judged on a row's own terms, so bounds and kinks are written out.
-    direct = space.has_role(inputs, Role.BOUND, Role.FIXED_KINK, Role.KINK)
+    direct = space.has_role(inputs, *CONVEX)
     direct |= space.nonlinear_in_uncertainty(inputs)
     varies = space.varies(inputs)
     result = Polynomial.constant(np.zeros(len(inputs)))

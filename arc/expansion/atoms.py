@@ -1,6 +1,7 @@
 """Atoms of our own, for the layers that state their problems to the core."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import cvxpy.lin_ops.lin_utils as lin_utils
@@ -46,21 +47,38 @@ class Recursion(AffAtom):
         return lin_utils.mul_expr(constant, arg_objs[0], shape), []
 
 
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """What a `Supremum` ranges over.
+
+    `regions` replace those of some `Uncertain`s. With `affine`, only an affine argument is valid.
+    With `growth`, the argument's rate of growth is meant; with `transport`, its worst mean. `parts`
+    are constraints that must join any problem in which it occurs.
+    """
+
+    regions: Mapping[Any, Any]
+    note: Any = None
+    affine: bool = False
+    growth: bool = False
+    transport: Any = None
+    parts: tuple[Any, ...] = ()
+
+
 class Supremum(Atom):
     """Each entry's largest value when some `Uncertain`s range over other sets than their own.
 
     It is a convex function of the decisions and no longer uncertain.
     """
 
-    def __init__(self, expression: Any, sets: Mapping[Any, Any]) -> None:
-        self.sets = sets
+    def __init__(self, expression: Any, terms: Terms) -> None:
+        self.terms = terms
         super().__init__(expression)
 
     def shape_from_args(self) -> Shape:
         return tuple(self.args[0].shape)
 
     def get_data(self) -> Any:
-        return [self.sets]
+        return [self.terms]
 
     def name(self) -> str:
         return f"supremum({self.args[0].name()})"

@@ -4,7 +4,7 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from cvxpy.constraints import Equality, Inequality, NonNeg, NonPos, Zero
+from cvxpy.constraints import PSD, SOC, Equality, Inequality, NonNeg, NonPos, Zero
 
 from arc.arrays import Array
 from arc.errors import ModelError
@@ -22,8 +22,47 @@ def linear_form(constraint: Any) -> tuple[Any, float, bool] | None:
     return None
 
 
+def scalar_form(constraint: Any) -> tuple[Any, float, bool] | None:
+    """Like `linear_form`, but an uncertain cone is also written as an inequality."""
+    if not isinstance(constraint, PSD | SOC):
+        return linear_form(constraint)
+    if "_as_inequality" not in vars(constraint):
+        holds: dict[int, Holds] = {}
+        classify(constraint.args, holds)
+        form = None
+        if any(holds[id(arg)] & Holds.UNCERTAINTY for arg in constraint.args):
+            form = (_cone_excess(constraint), 1.0, False)
+        # Nodes are known by identity, so the same tree must come back each time.
+        constraint._as_inequality = form
+    return constraint._as_inequality
+
+
+def _cone_excess(constraint: Any) -> Any:
+    if isinstance(constraint, PSD):
+        matrix = constraint.args[0]
+        return cp.lambda_max(-(matrix + matrix.T) / 2)
+    bound, entries = constraint.args
+    return cp.norm(entries, 2, axis=constraint.axis if entries.ndim == 2 else None) - bound
+
+
+def inequality_body(constraints: Any, what: str) -> Any:
+    """Return a vector that is at most zero exactly when the inequalities hold."""
+    forms = [scalar_form(each) for each in constraints]
+    if not forms or any(form is None or form[2] for form in forms):
+        raise ModelError(f"{what} takes one or more inequalities.")
+    return cp.hstack([form[1] * cp.vec(form[0], order="C") for form in forms if form])
+
+
+def growth_body(constraint: Any) -> Any:
+    """Return by how much a constraint is broken."""
+    form = scalar_form(constraint)
+    if form is None:
+        raise ModelError(f"A {type(constraint).__name__} constraint has no sensitivity.")
+    return cp.abs(form[0]) if form[2] else form[1] * form[0]
+
+
 def roots_of(constraint: Any) -> list[Any]:
-    form = linear_form(constraint)
+    form = scalar_form(constraint)
     return [form[0]] if form else list(constraint.args)
 
 

@@ -42,10 +42,40 @@ class Monomials:
             self._products.append(key)
         return self._numbers[key]
 
-    def values(self, points: Array) -> Array:
-        """Return every monomial at each point, a row for each point."""
-        products = [np.prod(points[:, factors], axis=1) for factors in self._products]
-        return np.column_stack([np.ones(len(points)), points, *products])
+    def table(self, monomials: Array) -> Array:
+        """Return each monomial's factors, plus one, padded with zeros at the front."""
+        products = np.flatnonzero(monomials > self.coordinates)
+        factors = [self.factors(m) for m in monomials[products].tolist()]
+        table = np.zeros((len(monomials), max(map(len, factors), default=1)), dtype=int)
+        table[:, -1] = monomials
+        for row, each in zip(products, factors, strict=True):
+            table[row, -len(each) :] = np.add(each, 1)
+        return table
+
+    def degree(self, monomials: Array) -> int:
+        return int(np.count_nonzero(self.table(monomials), axis=1).max(initial=0))
+
+    def coordinates_of(self, monomials: Array) -> Array:
+        return np.setdiff1d(self.table(monomials), [0]) - 1
+
+    def pairs(self, monomials: Array) -> tuple[Array, Array]:
+        """Write monomials of degree at most 2 as products of two entries of (1, z)."""
+        table = self.table(monomials)
+        return table[:, 0] * (table.shape[1] > 1), table[:, -1]
+
+    def values(self, points: Array, monomials: Array | None = None) -> Array:
+        """Return the monomials, by default all, at each point; a row for each point."""
+        table = self.table(np.arange(len(self)) if monomials is None else monomials)
+        return np.column_stack([np.ones(len(points)), points])[:, table].prod(axis=2)
+
+    def gradient(self, points: Array, monomials: Array, weights: Array) -> Array:
+        """Return the gradient of the weighted sum of the monomials at each point."""
+        table, padded = self.table(monomials), np.column_stack([np.ones(len(points)), points])
+        total = np.zeros(padded.shape)
+        for k in range(table.shape[1]):
+            others = padded[:, np.delete(table, k, axis=1)].prod(axis=2)
+            total += (summing(table[:, k], padded.shape[1]) @ (weights * others).T).T
+        return total[:, 1:]
 
     def multiply(self, left: Array, right: Array) -> Array:
         result = left + right

@@ -3,8 +3,10 @@
 from typing import Any
 
 import cvxpy as cp
+import numpy as np
 
-from arc.arrays import Shape
+from arc.arrays import Shape, finite
+from arc.errors import ModelError
 from arc.expansion.observation import observations
 from arc.expansion.uncertain import Valueless
 from arc.sets.base import as_shape
@@ -20,14 +22,30 @@ class Rule(cp.Variable):
     observes
         An `Uncertain`, a slice or other affine expression of one, `arc.past(...)`, a pair
         `(uncertain, mask)` whose mask has shape `shape + uncertain.shape`, or a list of those.
+    degree
+        With 2, the rule is quadratic in what it observes.
+    breakpoints
+        Makes it piecewise affine in each observed entry, bending at these places between -1 and 1,
+        the ends of the entry's range.
     """
 
     def __init__(
-        self, shape: int | Shape = (), observes: Any = None, name: str | None = None
+        self,
+        shape: int | Shape = (),
+        observes: Any = None,
+        name: str | None = None,
+        *,
+        degree: int = 1,
+        breakpoints: Any = (),
     ) -> None:
         super().__init__(as_shape(shape), name=name)
         if name is None:
             self._name = f"rule{self.id}"
+        self.degree, self.breakpoints = degree, np.unique(finite(breakpoints, "breakpoints"))
+        if degree not in (1, 2) or (degree == 2 and len(self.breakpoints)):
+            raise ModelError("A rule has degree 1 or 2, and breakpoints only with degree 1.")
+        if np.any(np.abs(self.breakpoints) >= 1):
+            raise ModelError("breakpoints lie between -1 and 1, the ends of each entry's range.")
         self.observations = observations(observes, self.shape)
         self.at_nominal = cp.Variable(self.shape, name=f"nominal({self.name()})")
         self._guard = Valueless(name=self.name())

@@ -11,12 +11,16 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from arc.arrays import Array, Sparse, propagate, resized, sparse, summing
+from arc.arrays import Array, Sparse, propagate, resized, row_of, sparse, summing
 from arc.conic.program import Link
 from arc.errors import ModelError
+from arc.expansion.atoms import Supremum
 from arc.expansion.polynomial import Monomials, Polynomial
+from arc.expansion.rule import Rule
+from arc.expansion.tree import postorder, uncertains_in
 from arc.expansion.uncertain import Uncertain
 from arc.sets.geometry import Geometry
+from arc.sets.lifted import LiftedRegion, hinges
 from arc.sets.region import Region
 
 
@@ -29,6 +33,10 @@ class Role(IntEnum):
     ADJUSTABLE = 3  # a rule less its nominal value
     STATE = 4  # the varying part of a recursion
     KINK = 5  # the largest of several uncertain pieces
+    CURVE = 6  # a norm, a sum of squares or an eigenvalue of something uncertain
+
+
+CONVEX = (Role.BOUND, Role.FIXED_KINK, Role.KINK, Role.CURVE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,12 +53,19 @@ class Adjustable:
 
 @dataclass(frozen=True, eq=False)
 class RuleColumns:
-    """A rule's part in the space: it observes `observed + size * (basis @ z)`."""
+    """A rule's part in the space: it observes `observed + size * (basis @ z)`.
+
+    Further rows of its basis are the hinges of those, one breakpoint after the other. A quadratic
+    rule adds `quadratic`, in which column products[k, 0] of entry products[k, 1] multiplies the
+    product of what is observed at products[k, 2] and products[k, 3].
+    """
 
     rule: Any
     adjustable: int
     observed: Array
     size: Array
+    quadratic: Polynomial | None = None
+    products: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +95,24 @@ class Kinks:
 
 
 @dataclass(frozen=True, eq=False)
+class Curve:
+    """The p-"norm" or "square" of `body`, or its largest "eigenvalue" as a symmetric matrix."""
+
+    kind: str
+    body: Polynomial
+    p: float = 2
+
+    @property
+    def order(self) -> int:
+        return round(len(self.body) ** 0.5)
+
+    def times(self, weight: float) -> Curve:
+        return Curve(
+            self.kind, self.body * (weight**0.5 if self.kind == "square" else weight), self.p
+        )
+
+
+@dataclass(frozen=True, eq=False)
 class Ceiling:
     """x[columns] >= body throughout, where `regions` replace some of the problem's own."""
 
@@ -90,9 +123,17 @@ class Ceiling:
 
 
 class Space:
-    def __init__(self, uncertains: list[Uncertain]) -> None:
-        self.uncertains = uncertains
-        self.geometry = Geometry.of([uncertain.region for uncertain in uncertains])
+    """`regions` are those of the `uncertains`, lifted where a rule has breakpoints.
+
+    The `Uncertain`s whose id is in `loose` keep a coordinate even for entries that their set fixes.
+    """
+
+    def __init__(
+        self, uncertains: list[Uncertain], regions: list[Region], loose: frozenset[int]
+    ) -> None:
+        self.uncertains, self.loose = uncertains, loose
+        self.geometry = Geometry.of(regions)
+        self.curves: dict[int, Curve] = {}
         self.monomials = Monomials(self.geometry.size)
         self.roles = np.zeros(1, dtype=np.int8)
         self.origins: list[tuple[int, Any]] = []
@@ -104,6 +145,28 @@ class Space:
         self.sums: list[Recurrence] = []
         self.states: list[Recurrence] = []
         self.kinks: list[Kinks] = []
+
+    @staticmethod
+    def of(roots: list[Any]) -> Space:
+        uncertains = uncertains_in(roots)
+        knots: dict[int, Array] = {}
+        loose: set[int] = set()
+        for node in postorder(roots):
+            if isinstance(node, Rule) and len(node.breakpoints):
+                for seen in uncertains_in([node]):
+                    knots[seen.id] = np.union1d(knots.get(seen.id, []), node.breakpoints)
+            elif isinstance(node, Supremum) and (node.terms.growth or node.terms.transport):
+                loose |= {uncertain.id for uncertain in uncertains_in([node])}
+        regions = [
+            LiftedRegion(u.region, knots[u.id]) if u.id in knots else u.region for u in uncertains
+        ]
+        return Space(uncertains, regions, frozenset(loose))
+
+    def emptied(self) -> Space:
+        """Return a space with the same coordinates and monomials, and no columns."""
+        fresh = Space(self.uncertains, list(self.geometry.regions), self.loose)
+        fresh.monomials = self.monomials
+        return fresh
 
     def fork(self) -> Space:
         """Return a copy that can grow without changing this one."""
@@ -134,13 +197,47 @@ class Space:
 
     def coordinates(self, uncertain: Uncertain) -> Array:
         index = self.index(uncertain)
-        return np.arange(self.geometry.starts[index], self.geometry.starts[index + 1])
+        return self.geometry.starts[index] + np.arange(uncertain.size)
 
     def scenario(self, z: Array) -> dict[Any, Array]:
         """Return the value of each `Uncertain` at the coordinates z."""
         flat = self.geometry.origin + self.geometry.unit * z
         parts = zip(self.uncertains, self.geometry.parts(), strict=True)
-        return {uncertain: flat[part].reshape(uncertain.shape) for uncertain, (_, part) in parts}
+        return {
+            uncertain: flat[part][: uncertain.size].reshape(uncertain.shape)
+            for uncertain, (_, part) in parts
+        }
+
+    def points(self, values: Mapping[Any, Array], count: int, fraction: float) -> Array:
+        """Return the coordinates of `count` scenarios; data that is left out is nominal."""
+        geometry, z = self.geometry, np.zeros((count, self.geometry.size))
+        for uncertain, value in values.items():
+            own = self.coordinates(uncertain)
+            z[:, own] = (value.reshape(count, -1) - geometry.origin[own]) / geometry.unit[own]
+        return self.completed(z, fraction)
+
+    def completed(self, z: Array, fraction: float) -> Array:
+        """Set the hinge coordinates from the others. Breakpoints scale with the sets."""
+        for region, part in self.geometry.parts():
+            if isinstance(region, LiftedRegion):
+                middle = part.start + region.size
+                ramps = hinges(z[:, part.start : middle], fraction * region.breakpoints)
+                z[:, middle : part.stop] = ramps.reshape(len(z), -1)
+        return z
+
+    def monomials_in(self, polynomial: Polynomial) -> Array:
+        """Return the monomials, 0 among them, that can occur once rules are written out."""
+        polynomial = polynomial.trimmed()
+        adjusts = self.has_role(polynomial, Role.ADJUSTABLE, Role.STATE)
+        found = [np.zeros(1, dtype=int), polynomial.monomial[~adjusts]]
+        if adjusts.any():
+            reach = self.dependence(Polynomial.of(polynomial.column[adjusts]))
+            found.append(
+                self.monomials.multiply(
+                    polynomial.monomial[adjusts][row_of(reach)], reach.indices + 1
+                )
+            )
+        return np.unique(np.concatenate(found))
 
     def varies(self, polynomial: Polynomial) -> Array:
         """Say which terms change with the uncertainty."""
@@ -160,7 +257,11 @@ class Space:
         """Return the coordinates on which each kink-free row can depend, as a boolean matrix."""
         reach = sp.csr_array((self.width, self.geometry.size), dtype=bool)
         needed = np.zeros(self.width, dtype=bool)
-        needed[polynomial.column] = True
+        curves = {
+            c: self.curves[c].body for c in polynomial.column[self.has_role(polynomial, Role.CURVE)]
+        }
+        for each in (polynomial, *curves.values()):
+            needed[each.column] = True
         for state in reversed(self.states):
             needed[state.inputs.column] |= needed[state.columns].any()
         for group in self.adjustables:
@@ -171,6 +272,10 @@ class Space:
             if needed[state.columns].any():
                 carried = propagate(state.step.astype(bool), self._depends(state.inputs, reach))
                 reach += summing(state.columns, self.width, True) @ carried
+        for column, body in curves.items():
+            reach += summing(np.full(len(body), column), self.width, True) @ self._depends(
+                body, reach
+            )
         return self._depends(polynomial, reach)
 
     def _depends(self, polynomial: Polynomial, reach: Sparse) -> Sparse:

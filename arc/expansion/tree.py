@@ -156,5 +156,8 @@ def shown(item: Any, width: int = 90) -> str:
     if sum(length[id(part)] for part in parts) > 200:
         return f"{type(item).__name__}(...)"
     with np.printoptions(threshold=4, edgeitems=1):
-        text = " ".join(str(item).split())
+        try:
+            text = " ".join(str(item).split())
+        except TypeError:  # CVXPY cannot print an index that adds an axis.
+            return f"{type(item).__name__}(...)"
     return text if len(text) <= width else f"{text[: width // 2]} ... {text[5 - width // 2 :]}"

@@ -11,17 +11,19 @@ import numpy as np
 import scipy.sparse as sp
 from cvxpy.atoms.affine.affine_atom import AffAtom
 
-from arc.arrays import scale_rows
 from arc.conic.program import Link
 from arc.errors import IntractableError, ModelError
 from arc.expansion.affine_atoms import as_polynomial, expand_affine
 from arc.expansion.atoms import Supremum
+from arc.expansion.curve_atoms import expand_curve
 from arc.expansion.kink_atoms import KINK_ATOMS, expand_kink
 from arc.expansion.polynomial import Polynomial
 from arc.expansion.rule import Rule
-from arc.expansion.space import Adjustable, Ceiling, Role, RuleColumns, Space
+from arc.expansion.rule_columns import add_rule
+from arc.expansion.space import Ceiling, Role, Space
 from arc.expansion.tree import Holds, classify, numeric, postorder, shown
 from arc.expansion.uncertain import Uncertain
+from arc.sets.lifted import LiftedRegion
 
 _UNCERTAIN = Holds.UNCERTAINTY | Holds.SUPREMUM
 
@@ -102,15 +104,19 @@ class Walker:
             return expand_kink(node, args, self.space)
         result = expand_affine(node, args, self.space)
         if result is None:
+            result = expand_curve(node, args, self.space)
+        if result is None:
             raise IntractableError(
                 f"{shown(node)}: the atom {type(node).__name__} has no counterpart for an "
-                "uncertain argument. Use affine atoms, abs, pos, max, maximum, norm1 or norm_inf."
+                "uncertain argument. Use affine atoms, abs, pos, max, norms, squares, quad_form, "
+                "lambda_max or sigma_max."
             )
         return result
 
     def _uncertain(self, node: Uncertain) -> Polynomial:
         coordinates, rows = self.space.coordinates(node), np.arange(node.size)
-        moves = Polynomial.from_terms(node.size, rows, coordinates + 1, 0, node.region.scale)
+        scale = node.region.unit if node.id in self.space.loose else node.region.scale
+        moves = Polynomial.from_terms(node.size, rows, coordinates + 1, 0, scale)
         return (moves + Polynomial.constant(node.region.center)).trimmed()
 
     def _variable(self, node: Any) -> Polynomial:
@@ -131,23 +137,8 @@ class Walker:
         seen = Polynomial.stack([self.expand(each.expression) for each in rule.observations])
         if seen.column.any() or space.nonlinear_in_uncertainty(seen).any():
             raise ModelError(f"{rule.name()} observes something that is not affine in the data.")
-        features = seen.at(np.ones(1), 1 + space.geometry.size)
-        basis = features[:, 1:]
-        size = abs(basis) @ np.ones(basis.shape[1])
-        masks = [
-            sp.csr_array((rule.size, 0), dtype=bool),
-            *(each.mask for each in rule.observations),
-        ]
-        pattern = sp.csr_array(sp.hstack(masks, format="csr"))
-        pattern.data &= size[pattern.indices] > 0
-        pattern.eliminate_zeros()
-        size[size == 0] = 1.0
-        columns = space.columns(rule.size, Role.ADJUSTABLE, rule)
-        observed = features[:, [0]].toarray().ravel()
-        space.rules[rule.id] = RuleColumns(rule, len(space.adjustables), observed, size)
-        space.adjustables.append(Adjustable(columns, pattern, scale_rows(basis, 1 / size)))
-        adjusts = np.diff(pattern.indptr) > 0
-        return self._variable(rule.at_nominal) + Polynomial.of(columns) * adjusts
+        columns = add_rule(rule, seen, space)
+        return self._variable(rule.at_nominal) + columns
 
     def _bound(self, node: Any) -> Polynomial:
         if not node.is_convex() and not node.is_concave():
@@ -165,7 +156,15 @@ class Walker:
                 self._node(node)
 
     def _supremum(self, node: Supremum, body: Polynomial) -> Polynomial:
-        regions = {self.space.index(u): other._region(u.shape) for u, other in node.sets.items()}
+        regions = {self.space.index(u): region for u, region in node.terms.regions.items()}
+        own = self.space.geometry.regions
+        lifted = [k for k, region in enumerate(own) if isinstance(region, LiftedRegion)]
+        if any(k in regions and len(regions[k].center) != len(own[k].center) for k in lifted) or (
+            lifted and node.terms.transport
+        ):
+            raise IntractableError(
+                f"{shown(node)} is not available for data that a piecewise rule observes."
+            )
         columns = self.space.columns(node.size, Role.BOUND, node)
         self.space.ceilings.append(Ceiling(node, columns, body, regions))
         return Polynomial.of(columns)

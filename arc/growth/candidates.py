@@ -28,11 +28,12 @@ def separable_coordinates(model: Model) -> Array:
         separable[mixed.indices] = False
     bodies = [block.rows.body for block in model.blocks if is_plain(block)]
     for body in bodies + [state.inputs for state in space.states]:
-        separable[body.monomial[(body.monomial > 0) & (body.column > 0)] - 1] = False
+        separable[space.monomials.coordinates_of(body.monomial[body.column > 0])] = False
     for block in model.blocks:
         if not is_plain(block):
             separable[space.dependence(block.everything()).indices] = False
-    return separable
+    # A rule that multiplies uncertain data, in an equality, ties its coordinates together.
+    return separable & (not any(space.nonlinear_in_uncertainty(body).any() for body in bodies))
 
 
 class Candidates:

@@ -11,6 +11,7 @@ from arc.conic.program import Program
 from arc.sets.base import UncertaintySet
 from arc.sets.box import BoxRegion
 from arc.sets.directions import Directions
+from arc.sets.quadrics import Quadrics, unit_ball
 from arc.sets.region import Region
 
 
@@ -41,7 +42,7 @@ class Ball(UncertaintySet):
 
 
 def dual_exponent(p: float) -> float:
-    return np.inf if p == 1 else p / (p - 1)
+    return np.inf if p == 1 else 1.0 if np.isinf(p) else p / (p - 1)
 
 
 @dataclass(eq=False)
@@ -76,6 +77,12 @@ class BallRegion(Region):
             return None
         axes = (np.arange(len(self.scale)) == coordinates[:, None]) * self.scale
         return np.vstack([axes, -axes])
+
+    def quadrics(self, coordinates: Array) -> Quadrics:
+        if self.p > 2:
+            return super().quadrics(coordinates)
+        basis, factor = np.diag(self.scale)[:, coordinates], len(coordinates) ** (1 / self.p - 0.5)
+        return Quadrics(basis, [unit_ball(len(coordinates))], factor)
 
     def sample(self, random: np.random.Generator, count: int) -> Array:
         # Barthe, Guedon, Mendelson and Naor (2005): this is uniform on the ball.

@@ -11,6 +11,7 @@ from arc.conic.program import Program
 from arc.errors import ModelError
 from arc.sets.base import UncertaintySet, common_shape
 from arc.sets.directions import Directions
+from arc.sets.quadrics import Quadrics, intervals
 from arc.sets.region import Region
 
 
@@ -65,6 +66,10 @@ class BoxRegion(Region):
         points = np.zeros((2 ** len(coordinates), len(self.scale)))
         points[:, coordinates] = sign_patterns(len(coordinates))
         return points * self.scale
+
+    def quadrics(self, coordinates: Array) -> Quadrics:
+        ones = np.ones(len(coordinates))
+        return Quadrics(np.diag(self.scale)[:, coordinates], intervals(-ones, ones), box=True)
 
     def sample(self, random: np.random.Generator, count: int) -> Array:
         return random.uniform(-1, 1, (count, len(self.scale))) * self.scale

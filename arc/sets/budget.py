@@ -14,6 +14,7 @@ from arc.errors import ModelError
 from arc.sets.base import UncertaintySet, common_shape
 from arc.sets.box import BoxRegion, sign_patterns
 from arc.sets.directions import Directions
+from arc.sets.quadrics import Quadrics, unit_ball
 from arc.sets.region import Region
 
 
@@ -89,6 +90,10 @@ class BudgetRegion(Region):
                 points.append(np.zeros((len(signs), len(self.scale))))
                 points[-1][:, [*chosen, *extra]] = signs
         return np.vstack(points) * self.scale
+
+    def quadrics(self, coordinates: Array) -> Quadrics:
+        box = super().quadrics(coordinates)
+        return Quadrics(box.basis, [*box.forms, unit_ball(len(coordinates), self.gamma**0.5)], None)
 
     def sample(self, random: np.random.Generator, count: int) -> Array:
         v = random.uniform(-1, 1, (count, len(self.scale)))

@@ -25,6 +25,7 @@ from arc.conic.solvers import solve_program
 from arc.errors import ModelError, SolverError
 from arc.sets.directions import Directions
 from arc.sets.polyhedra import polyhedron_vertices
+from arc.sets.quadrics import Quadrics
 from arc.sets.region import Region, column_space
 
 Description = Callable[[Program, Affine], None]
@@ -44,7 +45,7 @@ class ConicRegion(Region):
     def __init__(
         self, describe: Description, size: int, name: str, parts: Sequence[Region] = ()
     ) -> None:
-        self.describe, self.name = describe, name
+        self.describe, self.name, self.parts, self.whole = describe, name, parts, False
         self._place(np.zeros(size), np.ones(size))
         for part in parts:
             self._place(part.center, np.min([other.scale for other in parts], axis=0))
@@ -116,6 +117,36 @@ class ConicRegion(Region):
         program.zero(balance[places[:, 1:].ravel()])
         return products[places[:, 0]]
 
+    def quadrics(self, coordinates: Array) -> Quadrics:
+        """Return those of the parts, which describe the set exactly if it is `whole`."""
+        forms: list[Array] = []
+        size, exact = len(self.center), self.whole
+        for part in self.parts:
+            own = part.quadrics(np.arange(size))
+            if (
+                own.basis.shape != (size, size)
+                or np.linalg.cond(own.basis / self.unit[:, None]) > 1e10
+            ):
+                exact = False
+                continue
+            change = np.linalg.solve(
+                own.basis, np.column_stack([self.center - part.center, np.diag(self.unit)])
+            )
+            change = np.vstack([np.eye(1, size + 1), change])
+            forms, exact = (
+                forms + [change.T @ form @ change for form in own.forms],
+                exact and own.factor == 1,
+            )
+        if not exact:
+            forms += super().quadrics(np.arange(size)).forms
+        return Quadrics(np.diag(self.unit), forms, 1.0 if exact else None)
+
+    def moved(self, shift: Array) -> Region:
+        twin: Any = super().moved(shift)
+        twin.parts = [part.moved(shift) for part in self.parts]
+        twin.describe = lambda program, point: self.describe(program, point - shift)
+        return twin
+
     def hull(self) -> Sparse:
         return self._hull
 
@@ -140,3 +171,12 @@ class ConicRegion(Region):
             return None
         points = polyhedron_vertices(self.program, limit)
         return None if points is None else points * self.unit
+
+
+def by_duality(region: Region) -> Region:
+    """Return the same set, known only by its conic constraints."""
+
+    def describe(program: Program, point: Affine) -> None:
+        region.constrain(program, point - region.center)
+
+    return ConicRegion(describe, len(region.center), "The set", [region])

@@ -28,10 +28,16 @@ class Described(UncertaintySet):
     def _enclosing(self, shape: Shape) -> list[Region]:
         return []
 
+    def _is_enclosed(self) -> bool:
+        """Say whether the set is just the intersection of those that enclose it."""
+        return False
+
     def _build(self, shape: Shape) -> Region:
         describe = functools.partial(self._constrain, shape=shape)
         name = f"The {type(self).__name__}"
-        return ConicRegion(describe, int(np.prod(shape)), name, self._enclosing(shape))
+        region = ConicRegion(describe, int(np.prod(shape)), name, self._enclosing(shape))
+        region.whole = self._is_enclosed()
+        return region
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,6 +12,7 @@ from arc.errors import ModelError
 from arc.sets.ball import BallRegion
 from arc.sets.base import UncertaintySet
 from arc.sets.directions import Directions
+from arc.sets.quadrics import Quadrics, unit_ball
 from arc.sets.region import Region, column_space
 
 
@@ -64,6 +65,9 @@ class EllipsoidRegion(Region):
         v = program.variables(self.matrix.shape[1])
         self.ball.constrain(program, v)
         program.zero(offset - v.mapped(self.matrix))
+
+    def quadrics(self, coordinates: Array) -> Quadrics:
+        return Quadrics(self.matrix, [unit_ball(self.matrix.shape[1])])
 
     def hull(self) -> Sparse:
         return column_space(self.matrix, self.scale)

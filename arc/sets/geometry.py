@@ -12,7 +12,10 @@ import scipy.sparse as sp
 from arc.arrays import Array, Sparse, scale_rows
 from arc.conic.affine import Affine
 from arc.conic.program import Program
+from arc.sets.ball import BallRegion
 from arc.sets.directions import Directions
+from arc.sets.ellipsoid import EllipsoidRegion
+from arc.sets.quadrics import Quadrics
 from arc.sets.region import Region
 
 
@@ -63,13 +66,19 @@ class Geometry:
         """Return the number of the region that each coordinate belongs to."""
         return np.searchsorted(self.starts, coordinates, side="right") - 1
 
-    def maximise(self, directions: Sparse) -> Array:
+    def maximise(self, directions: Sparse, nearby: bool = False) -> Array:
+        """With `nearby`, an unbounded region is maximised near its centre and not refused."""
         natural = (
             directions @ sp.diags_array(self.fraction / self.unit) if self.size else directions
         )
         values = directions @ self.center
         for region, part in self.parts():
-            values = values + region.maximise(sp.csr_array(natural[:, part]))
+            own = sp.csr_array(natural[:, part])
+            values = values + (
+                Region.maximise(region, own)
+                if nearby and not region.bounded
+                else region.maximise(own)
+            )
         return values
 
     def argmax(self, directions: Array) -> Array:
@@ -105,6 +114,34 @@ class Geometry:
             for index, region in enumerate(self.regions)
         ]
         return scale_rows(sp.csr_array(sp.block_diag(spans, format="csr")), 1 / self.unit)
+
+    def quadrics(self, coordinates: Array) -> Quadrics:
+        """Return quadrics for z - center, as seen on `coordinates`."""
+        found = []
+        for region, part in self.parts():
+            own = coordinates[(coordinates >= part.start) & (coordinates < part.stop)] - part.start
+            found += [(part, region.quadrics(own))] if len(own) else []
+        width, start = sum(each.basis.shape[1] for _, each in found), 0
+        basis, forms = np.zeros((self.size, width)), []
+        for part, each in found:
+            places = start + np.arange(each.basis.shape[1])
+            basis[part, places] = each.basis * self.fraction / self.unit[part, None]
+            select = np.eye(width + 1)[np.r_[0, places + 1]]
+            forms += [select.T @ form @ select for form in each.forms]
+            start += len(places)
+        factors = [each.factor for _, each in found]
+        factor = None if None in factors else max((f or 1.0 for f in factors), default=1.0)
+        return Quadrics(basis, forms, factor, all(each.box for _, each in found))
+
+    def ellipsoid(self, coordinates: Array) -> Array | None:
+        """Return M if, as seen on `coordinates`, the set is center + M v with |v| <= 1."""
+        owners = np.unique(self.owner(coordinates))
+        if len(owners) != 1 or not isinstance(
+            self.regions[owners[0]], BallRegion | EllipsoidRegion
+        ):
+            return None
+        outline = self.quadrics(coordinates)
+        return outline.basis if outline.factor == 1 else None
 
     def vertices(self, coordinates: Array, limit: int) -> Array | None:
         """Return at most `limit` points whose hull, seen on `coordinates`, is the set; or None."""

@@ -35,6 +35,10 @@ class Intersection(Described):
             )
         ]
 
+    def _is_enclosed(self) -> bool:
+        parts = (self.first, self.second)
+        return all(not isinstance(part, Described) or part._is_enclosed() for part in parts)
+
     def _build(self, shape: Shape) -> Region:
         if isinstance(self.first, Described) or isinstance(self.second, Described):
             return super()._build(shape)

@@ -1,5 +1,6 @@
 """What every set can do once its shape is known."""
 
+import copy
 from abc import ABC, abstractmethod
 
 import numpy as np
@@ -12,6 +13,7 @@ from arc.conic.program import Program
 from arc.conic.solvers import solve_program
 from arc.errors import SolverError
 from arc.sets.directions import Directions
+from arc.sets.quadrics import Quadrics, intervals
 
 
 class Region(ABC):
@@ -24,6 +26,7 @@ class Region(ABC):
     center: Array
     scale: Array
     symmetric = False
+    bounded = True
     method = "closed form"
 
     @abstractmethod
@@ -52,6 +55,17 @@ class Region(ABC):
     def vertices(self, coordinates: Array, limit: int) -> Array | None:
         """Return at most `limit` offsets whose hull, seen on `coordinates`, is the set; or None."""
         return None
+
+    def quadrics(self, coordinates: Array) -> Quadrics:
+        """Return quadrics that enclose the set as seen on `coordinates`: by default, a box."""
+        axes = sp.eye_array(len(self.center), format="csr")[coordinates]
+        lower, upper = (s * self.maximise(s * axes) / self.unit[coordinates] for s in (-1, 1))
+        return Quadrics(np.diag(self.unit)[:, coordinates], intervals(lower, upper), None)
+
+    def moved(self, shift: Array) -> "Region":
+        twin = copy.copy(self)
+        twin.center = self.center + shift
+        return twin
 
     def hull(self) -> Sparse:
         """Return a matrix whose columns span the offsets."""

@@ -11,10 +11,13 @@ from designs.inventory.synthesis import design_policy
 def run(options: argparse.Namespace) -> None:
     given = {key: getattr(options, key) for key in (*READING_KEYS, "coverage", "holdout")}
     job = read_job(options.chain).with_options(options.demand, **given)
+    rules = job.rules | {"breakpoints": [0]} if options.piecewise else job.rules
     with progress() as report:
         report("reading and fitting demand")
         chain, demand = job.prepared()
-        design = design_policy(chain, demand, options.objective or job.objective, progress=report)
+        design = design_policy(
+            chain, demand, options.objective or job.objective, progress=report, **rules
+        )
         report("bounding all policies, simulating, and tuning the base-stock policy")
         files = design.save(options.out)
     show(options, str(design), as_json(design), files)

@@ -55,6 +55,9 @@ def parser() -> argparse.ArgumentParser:
     inventory.add_argument(
         "--holdout", type=int, metavar="N", help="keep the last N periods as actual demand"
     )
+    inventory.add_argument(
+        "--piecewise", action="store_true", help="react differently to high and low demand"
+    )
     _reading_options(inventory)
 
     demand = add("demand", "Show how a demand file is read.", out=False)
@@ -73,6 +76,12 @@ def parser() -> argparse.ArgumentParser:
             command.add_argument(
                 "--sample-time", type=float, metavar="DT", help="for a continuous plant"
             )
+
+    audit = add("audit", "Show how uncertain coefficients break an LP's solution, and mend it.")
+    audit.add_argument("file", type=Path, metavar="MODEL.mps")
+    audit.add_argument(
+        "--relative", type=float, default=0.001, help="each coefficient's error (default: 0.001)"
+    )
     return top
 
 

@@ -9,6 +9,7 @@ import scipy.sparse as sp
 
 import arc
 from arc.arrays import Array, finite, spread, whole
+from arc.compound import Compound
 from arc.expansion.atoms import Recursion
 from arc.expansion.tree import substituted
 from arc.sets.base import UncertaintySet
@@ -136,10 +137,15 @@ class FiniteHorizon:
         known = dict(
             zip(map(id, (self.x, self.u, self.y, self.z)), self._responses(law), strict=True)
         )
-        goal, *limits = (
-            item.copy([substituted(arg, lambda node: known.get(id(node))) for arg in item.args])
-            for item in (objective, *constraints)
-        )
+
+        def under_law(item: Any) -> Any:
+            if isinstance(item, Compound):
+                return item.mapped(under_law)
+            return item.copy(
+                [substituted(arg, lambda node: known.get(id(node))) for arg in item.args]
+            )
+
+        goal, *limits = map(under_law, (objective, *constraints))
         solution = self._problem(goal, limits).solve(**options)
         x, u = known[id(self.x)], known[id(self.u)]
         return self._design(solution, law, x, u)

@@ -33,6 +33,7 @@ class InventoryDesign:
     order_range: tuple[Array, Array]
     stock_range: tuple[Array, Array]
     solution: arc.Solution = field(repr=False)
+    sensitivity: float | None = None
 
     @functools.cached_property
     def flows(self) -> Flows:
@@ -52,8 +53,12 @@ class InventoryDesign:
 
     @functools.cached_property
     def lower_bound(self) -> float | None:
-        """A worst-case cost that no policy can beat; None for the expected objective."""
-        return self.solution.lower_bound() if self.objective == "worst-case" else None
+        """A worst-case cost that no policy can beat; None where no such bound is known."""
+        return (
+            self.solution.lower_bound()
+            if self.objective == "worst-case" and self.sensitivity is None
+            else None
+        )
 
     @functools.cached_property
     def trial(self) -> comparison.Trial:

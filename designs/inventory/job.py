@@ -21,6 +21,7 @@ EXAMPLE = Path(__file__).with_name("example.toml")
 _EXAMPLE_DEMAND = 100.0
 
 _FORECAST_KEYS = ("forecast", "deviation", "set", "budget", "actual")
+_RULE_KEYS = ("breakpoints", "sensitivity")
 _FIT_KEYS = ("coverage", "set", "season", "holdout")
 READING_KEYS = tuple(field.name for field in fields(Options))
 
@@ -34,6 +35,7 @@ class Job:
     horizon: int | None
     objective: str
     demand: dict[str, Any]
+    rules: dict[str, Any]
     scales: bool = False
 
     def with_options(self, file: Path | None, **options: Any) -> "Job":
@@ -98,7 +100,7 @@ def read_job(path: Path | None) -> Job:
         return replace(read_job(EXAMPLE), demand={"holdout": 12}, scales=True)
     settings = read_settings(path)
     with within(path):
-        checked(settings, "", ("horizon", "objective", "demand", "stage"))
+        checked(settings, "", ("horizon", "objective", "demand", "stage", *_RULE_KEYS))
         known = dict.fromkeys((*_FORECAST_KEYS, "file", *_FIT_KEYS, *READING_KEYS))
         demand = checked(settings.get("demand", {}), "[demand]", known)
         if "file" in demand:
@@ -111,6 +113,7 @@ def read_job(path: Path | None) -> Job:
             None if horizon is None else whole(horizon, "horizon", 1, MOST_PERIODS),
             choice(settings.get("objective", "worst-case"), "objective", OBJECTIVES),
             demand,
+            {key: settings[key] for key in _RULE_KEYS if key in settings},
         )
 
 

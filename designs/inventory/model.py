@@ -15,7 +15,11 @@ from scipy import stats
 
 import arc
 from arc.arrays import Array
-from arc.expansion.atoms import Supremum
+from arc.expansion.atoms import Supremum, Terms
+from arc.sets.box import BoxRegion
+from arc.sets.ellipsoid import EllipsoidRegion
+from arc.sets.lifted import hinges
+from arc.sets.region import Region
 from designs.inventory.demand import Demand
 from systems.supply.flows import Flows
 
@@ -36,7 +40,13 @@ class Limit:
 class ChainModel:
     """`extra` is added to each route's capacity in every period."""
 
-    def __init__(self, flows: Flows, demands: Sequence[Demand], extra: Any = 0.0) -> None:
+    def __init__(
+        self,
+        flows: Flows,
+        demands: Sequence[Demand],
+        extra: Any = 0.0,
+        breakpoints: Any = (),
+    ) -> None:
         self.flows, self.demands, horizon = flows, demands, flows.horizon
         self.innovations = [
             arc.Uncertain(horizon, each.set, name="innovations") for each in demands
@@ -48,7 +58,9 @@ class ChainModel:
         # An innovation that moves no demand is never seen.
         earlier = np.tri(horizon, k=-1, dtype=bool)
         observes = [(e, earlier & (each.response.diagonal() > 0)) for each, e in pairs]
-        self.orders = arc.Rule((len(flows.routes), horizon), observes, name="orders")
+        self.orders = arc.Rule(
+            (len(flows.routes), horizon), observes, name="orders", breakpoints=breakpoints
+        )
         arriving = cp.vstack(
             [
                 sp.eye_array(horizon, k=-min(int(lead), horizon), format="csr") @ self.orders[route]
@@ -87,6 +99,42 @@ class ChainModel:
     def constraints(self) -> list[Any]:
         return [limit.constraint for limit in self.limits] + self.helpers
 
+    def bound_growth(self, rate: float) -> None:
+        """Let no limit be broken by more than `rate` times the total demand outside the set."""
+        for demand, innovations in zip(self.demands, self.innovations, strict=True):
+            if not demand.response.diagonal().all():
+                raise arc.ModelError("sensitivity needs a deviation above zero in every period.")
+            moves = demand.revealing.toarray().T
+            unit = arc.Scenarios(np.vstack([moves, -moves]))
+            for limit in self.limits:
+                if (given := np.isfinite(limit.values)).any():
+                    body = limit.constraint.expr[given]
+                    self.helpers.append(arc.sensitivity(body, innovations, unit) <= rate)
+
+    def _mean(self, expression: Any) -> Any:
+        if not len(self.orders.breakpoints):
+            return arc.nominal(expression)
+        return Supremum(
+            expression,
+            Terms(
+                {
+                    e: self._moments(d)[0]
+                    for d, e in zip(self.demands, self.innovations, strict=True)
+                }
+            ),
+        )
+
+    def _moments(self, demand: Demand) -> tuple[Region, Region]:
+        """Return the mean of all that orders depend on, and a one-sigma ellipsoid about zero."""
+        shares, horizon = (np.arange(2000) + 0.5) / 2000, self.flows.horizon
+        draws = stats.norm.ppf(shares) if demand.normal else 2 * shares - 1
+        features = np.vstack([draws, hinges(draws / demand.radius, self.orders.breakpoints)])
+        mean, root = (
+            np.repeat(features.mean(axis=1), horizon),
+            np.linalg.cholesky(np.atleast_2d(np.cov(features))),
+        )
+        return BoxRegion(mean, 0 * mean), EllipsoidRegion(0 * mean, np.kron(root, np.eye(horizon)))
+
     def cost(self, orders: Any, stock: Any) -> Any:
         """Return the total cost of the given orders and stock."""
         flows, bends = self.flows, self._bends
@@ -105,22 +153,28 @@ class ChainModel:
         For mean m and deviation s, E[backlog] is the largest of pdf(k) s - cdf(-k) m over all k.
         """
         flows, bends = self.flows, self._bends
-        mean = arc.nominal(self.stock)
-        total = cp.sum(cp.multiply(flows.order_cost, arc.nominal(self.orders)))
-        total += cp.sum(cp.multiply(flows.holding_cost, mean))
+        linear = cp.sum(cp.multiply(flows.order_cost, self.orders)) + cp.sum(
+            cp.multiply(flows.holding_cost, self.stock)
+        )
+        total = self._mean(linear)
         if not bends.any():
             return total
-        moves, mean = self.stock[bends] - mean[bends], mean[bends]
-        parts = []
-        for each, own in zip(self.demands, self.innovations, strict=True):
-            sets = {e: arc.Ball(each.spread if e is own else 0) for e in self.innovations}
-            parts.append(Supremum(moves, sets))
+        stock = self.stock[bends]
+        short, parts = self._mean(-stock), []
+        spreads = {
+            e: self._moments(d)[1] for d, e in zip(self.demands, self.innovations, strict=True)
+        }
+        for own in self.innovations:
+            regions = {
+                e: r if e is own else BoxRegion(r.center, 0 * r.scale) for e, r in spreads.items()
+            }
+            parts.append(Supremum(stock - arc.nominal(stock), Terms(regions)))
         deviation = parts[0]
         if len(parts) > 1:
-            sizes = [cp.Variable(mean.shape) for _ in parts]
+            sizes = [cp.Variable(stock.shape) for _ in parts]
             self.helpers = [size >= part for size, part in zip(sizes, parts, strict=True)]
             deviation = cp.norm(cp.vstack([cp.vec(size, order="C") for size in sizes]), axis=0)
-            deviation = cp.reshape(deviation, mean.shape, order="C")
-        tangents = [stats.norm.pdf(k) * deviation - stats.norm.sf(k) * mean for k in _TANGENTS]
+            deviation = cp.reshape(deviation, stock.shape, order="C")
+        tangents = [stats.norm.pdf(k) * deviation + stats.norm.sf(k) * short for k in _TANGENTS]
         rates = flows.holding_cost[bends] + flows.backlog_cost[bends]
-        return total + cp.sum(cp.multiply(rates, cp.maximum(0, -mean, *tangents)))
+        return total + cp.sum(cp.multiply(rates, cp.maximum(0, short, *tangents)))

@@ -28,6 +28,7 @@ def save_design(design: InventoryDesign, folder: Path) -> dict[str, Path]:
 
 
 def _policy(design: InventoryDesign) -> dict[str, Any]:
+    bends = design.policy.bends
     kept = ("forecast", "kind", "radius", "gamma", "normal", "labels")
     return {
         "objective": design.objective,
@@ -40,6 +41,7 @@ def _policy(design: InventoryDesign) -> dict[str, Any]:
         ],
         "nominal": design.policy.nominal,
         "gains": sparse_entries(design.policy.gains),
+        "bends": bends and {"knots": bends.knots, "gains": sparse_entries(bends.gains)},
     }
 
 

@@ -31,6 +31,11 @@ def explained(
             causes.append(f"{value} at {name}")
             if tight is None and limit is model.limits[2]:
                 tight = row
+    if any(conflict.index >= len(model.limits) for conflict in error.conflicts):
+        return arc.InfeasibleError(
+            "No policy exists: the limits cannot be kept within that sensitivity. Raise it.",
+            error.conflicts,
+        )
     text = failing[0][0] if failing else "the limits conflict"
     if len(failing) > 1:
         text += f" while {failing[1][0].replace('cannot stay', 'stays')}"
@@ -74,7 +79,7 @@ def _enough_capacity(model: ChainModel, route: int, options: dict[str, Any]) -> 
     flows, extra = model.flows, cp.Variable(nonneg=True)
     only = np.zeros(flows.capacity.shape)
     only[route] = 1
-    wider = ChainModel(flows, model.demands, extra * only)
+    wider = ChainModel(flows, model.demands, extra * only, model.orders.breakpoints)
     try:
         needed = arc.Problem(cp.Minimize(extra), wider.constraints).solve(**options).value
     except arc.ArcError:

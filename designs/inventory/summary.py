@@ -57,6 +57,11 @@ def guarantee(design: InventoryDesign) -> str:
         f"For all demand in the set, every limit holds and the {design.flows.horizon} periods cost "
         f"at most {amount(design.value)}. This was checked over the whole set."
     )
+    if design.sensitivity is not None:
+        text += (
+            f" Beyond it, before clipping, no limit is broken by more than {design.sensitivity:g} "
+            "times the total demand outside the set."
+        )
     if design.lower_bound is not None and design.lower_bound > 1e-6 * design.value:
         excess = max(math.ceil(1000 * (design.value / design.lower_bound - 1) - 1e-3), 0) / 10
         text += f" That is at most {excess:g}% above the best possible policy."

@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 import arc
+from arc.arrays import number
 from arc.verification import TOLERANCE
 from designs.files.settings import choice
 from designs.inventory.demand import Demand
@@ -15,7 +16,7 @@ from designs.inventory.design import InventoryDesign
 from designs.inventory.model import ChainModel
 from designs.inventory.shortage import explained
 from systems import Chain, simulate_chain
-from systems.supply.policies import AffinePolicy
+from systems.supply.policies import AffinePolicy, Bends
 
 OBJECTIVES = ("worst-case", "expected")
 MOST_GAINS = 60_000
@@ -23,11 +24,19 @@ MOST_SHORT_GAINS = 5_000_000  # where short rules can be proven optimal
 
 
 def design_policy(
-    chain: Chain, demand: Demand | Sequence[Demand], objective: str = "worst-case", **options: Any
+    chain: Chain,
+    demand: Demand | Sequence[Demand],
+    objective: str = "worst-case",
+    *,
+    breakpoints: Sequence[float] = (),
+    sensitivity: float | None = None,
+    **options: Any,
 ) -> InventoryDesign:
     """Find the affine policy that keeps every limit for all demand in the set, at least cost.
 
-    `objective` is "worst-case" or "expected". `options` are those of `arc.Problem.solve`.
+    `objective` is "worst-case" or "expected". With `breakpoints`, between -1 and 1, orders are
+    piecewise affine in each innovation. With `sensitivity`, no limit is broken by more than that
+    many times the total demand outside the set. `options` are those of `arc.Problem.solve`.
 
     Examples
     --------
@@ -50,6 +59,8 @@ def design_policy(
     short = objective == "worst-case" and all(
         each.kind == "box" and not each.normal for each in demands
     )
+    short = short and not np.size(breakpoints) and sensitivity is None
+    gains *= 1 + np.size(breakpoints)
     if gains > (most := MOST_SHORT_GAINS if short else MOST_GAINS):
         raise arc.ModelError(
             f"The policy would have {gains:,} gains, past the limit of {most:,}. Shorten the "
@@ -57,7 +68,9 @@ def design_policy(
             + " The limit is far higher for the worst-case cost of a forecast with deviations."
             * (not short)
         )
-    model = ChainModel(flows, demands)
+    model = ChainModel(flows, demands, breakpoints=breakpoints)
+    if sensitivity is not None:
+        model.bound_growth(number(sensitivity, "sensitivity"))
     cost = model.cost(model.orders, model.stock)
     goal = cost if objective == "worst-case" else model.expected_cost()
     try:
@@ -68,7 +81,12 @@ def design_policy(
     reactions = sp.csr_array(rule.gains.reshape(model.orders.size, -1))
     revealing = sp.block_diag([each.revealing for each in demands], format="csr")
     forecast = np.array([each.forecast for each in demands])
-    policy = AffinePolicy(rule.nominal, forecast, reactions @ revealing)
+    bends = None
+    if len(knots := model.orders.breakpoints):
+        radii = np.repeat([each.radius for each in demands], flows.horizon)
+        slopes = np.hstack([each.reshape(model.orders.size, -1) * radii for each in rule.bends])
+        bends = Bends(knots, sp.diags_array(1 / radii) @ revealing, sp.csr_array(slopes))
+    policy = AffinePolicy(rule.nominal, forecast, reactions @ revealing, bends)
     worst = solution.worst_case(cost)
     if objective == "worst-case":
         value = solution.value
@@ -87,6 +105,7 @@ def design_policy(
         order_range=solution.envelope(model.orders),
         stock_range=solution.envelope(model.stock),
         solution=solution,
+        sensitivity=sensitivity,
     )
     run = simulate_chain(flows, policy, design.worst_demand)
     if (
@@ -102,6 +121,15 @@ def design_policy(
 
 def _cost_bound(model: ChainModel, solution: arc.Solution, options: dict[str, Any]) -> float:
     """Bound the worst-case cost of a policy that was chosen for another objective."""
+    flows = model.flows
+    if len(model.orders.breakpoints):
+        linear = cp.sum(cp.multiply(flows.order_cost, model.orders)) + cp.sum(
+            cp.multiply(flows.holding_cost, model.stock)
+        )
+        backlog = np.maximum(-solution.envelope(model.stock)[0], 0)
+        return solution.worst_case(linear).value + float(
+            np.sum((flows.holding_cost + flows.backlog_cost) * backlog)
+        )
 
     def fixed(expression: Any) -> Any:
         level = solution.evaluate(expression)

@@ -190,7 +190,10 @@ class Exchange:
     ) -> Bracket | None:
         """Return None if the bounds cannot be met."""
         quiet = Settings(
-            "CLARABEL", deadline=settings.deadline, tolerance=min(tolerance / 1000, 1e-7) if len(self.cuts) > 1 else 1e-8)
+            "CLARABEL",
+            deadline=settings.deadline,
+            tolerance=min(tolerance / 1000, 1e-7) if len(self.cuts) > 1 else 1e-8,
+        )
         # Aiming a little inside the bounds lets a finite number of cuts meet them exactly.
         shrink = tolerance / 20 * (len(self.cuts) > 1)
         best, upper, lower, done = None, np.inf, 0.0, 0

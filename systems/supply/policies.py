@@ -13,6 +13,23 @@ from systems.supply.simulation import Situation
 
 
 @dataclass(frozen=True, eq=False)
+class Bends:
+    """The further orders of a piecewise policy: gains @ ramps(revealing @ (demand - forecast)).
+
+    Each ramp starts at one of `knots` and leads away from zero; `gains` takes them knot by knot.
+    """
+
+    knots: Array
+    revealing: Any
+    gains: Any
+
+    def __call__(self, surprise: Array, rows: slice) -> Array:
+        past = self.revealing @ surprise - self.knots[:, None, None]
+        ramps = np.where(self.knots[:, None, None] >= 0, np.maximum(past, 0), np.minimum(past, 0))
+        return self.gains[rows] @ ramps.reshape(-1, surprise.shape[1])
+
+
+@dataclass(frozen=True, eq=False)
 class AffinePolicy:
     """Orders that are a plan plus a linear reaction to the demand seen so far:
 
@@ -25,6 +42,7 @@ class AffinePolicy:
     nominal: Array
     forecast: Array
     gains: Any
+    bends: Bends | None = None
 
     def __post_init__(self) -> None:
         gains, horizon = sp.csr_array(self.gains), self.nominal.shape[1]
@@ -53,6 +71,10 @@ class AffinePolicy:
         surprise = np.zeros((*seen.shape[:-2], *self.forecast.shape))
         surprise[..., :period] = seen - self.forecast[:, :period]
         change = self._by_period[period] @ surprise.reshape(-1, self.forecast.size).T
+        if self.bends:
+            change += self.bends(
+                surprise.reshape(-1, self.forecast.size).T, slice(period, None, horizon)
+            )
         return self.nominal[:, period] + change.T.reshape(*seen.shape[:-2], -1)
 
     def wanted(self, situation: Situation) -> Array:

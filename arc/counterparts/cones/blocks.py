@@ -1,0 +1,155 @@
+"""Treat a condition as a matrix inequality whose uncertainty is a sum of norm-bounded blocks.
+
+A spectral ball or an ellipsoid D is one full block if its terms factor as L' D R + R' D' L with R
+or L constant; the factors are recovered from the expansion. Each side of a box is a scalar block.
+Any other set is enclosed in its bounding box.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from arc.arrays import Array
+from arc.conic.affine import Affine
+from arc.conic.program import Program
+from arc.counterparts.cones.condition import Condition, Plan, Setting, stretched
+from arc.counterparts.cones.pointwise import typical_size
+from arc.counterparts.lifting import Lifting
+from arc.counterparts.norm_bounded import NormBlock, impose_norm_bounded, tightness
+from arc.expansion.polynomial import Polynomial
+from arc.sets.box import BoxRegion
+from arc.sets.geometry import Geometry
+from arc.sets.spectral import SpectralRegion
+
+MOST_ORDER = 120
+
+
+def plan(condition: Condition, setting: Setting) -> Plan | str:
+    if setting.degree > 1 or len(condition.curves) != 1 or condition.curves[0].p != 2:
+        return "it is not one cone that is affine in the uncertainty"
+    (curve,), space, coordinates = condition.curves, setting.space, setting.coordinates
+    if (curve.order if curve.kind == "eigenvalue" else len(curve.body) + 1) > MOST_ORDER:
+        return f"its matrix would have more than {MOST_ORDER} rows"
+    trial = Lifting(
+        Program(space.width), space, setting.geometry, [g.pattern for g in space.adjustables]
+    )
+    factor = _structure(condition, trial, setting.geometry, coordinates).factor
+
+    def impose(condition: Condition, lifting: Lifting, geometry: Geometry) -> None:
+        structure = _structure(condition, lifting, geometry, coordinates)
+        impose_norm_bounded(lifting.program, structure.matrix, structure.blocks)
+
+    return Plan("norm-bounded", factor, impose)
+
+
+def _as_matrix(condition: Condition) -> Polynomial:
+    """Return a symmetric matrix that is positive semidefinite exactly when the condition holds."""
+    (curve,), room = condition.curves, -condition.rest
+    if curve.kind == "eigenvalue":
+        return room.mapped(np.eye(curve.order).reshape(-1, 1)) - curve.body
+    order, unit = len(curve.body) + 1, typical_size(curve.body) if curve.kind == "square" else 1.0
+    others, corner = np.arange(1, order), np.eye(order**2, 1)
+    diagonal = np.eye(order).reshape(-1, 1) - corner
+    bottom = room if curve.kind == "norm" else Polynomial.constant([unit**2])
+    sides = curve.body.totals(others, order**2, unit) + curve.body.totals(
+        others * order, order**2, unit
+    )
+    return room.mapped(corner) + bottom.mapped(diagonal) + sides
+
+
+@dataclass(frozen=True, eq=False)
+class _Structure:
+    matrix: Affine
+    blocks: list[NormBlock]
+    factor: float | None
+
+
+def _structure(
+    condition: Condition, lifting: Lifting, geometry: Geometry, coordinates: Array
+) -> _Structure:
+    polynomial = _as_matrix(condition)
+    order, directions = math.isqrt(len(polynomial)), lifting.directions(polynomial)
+    matrix = lifting.nominal(polynomial) + directions.dot(geometry.center)
+    blocks, sizes = [], []
+    known: float | None = 1.0
+
+    def terms(basis: Array) -> list[Affine]:
+        return [directions.dot(column) for column in basis.T]
+
+    for region, part in geometry.parts():
+        own = coordinates[(coordinates >= part.start) & (coordinates < part.stop)]
+        if not len(own):
+            continue
+        axes = np.eye(geometry.size)
+        basis, shape = geometry.ellipsoid(own), (-1, 1)
+        if isinstance(region, SpectralRegion):
+            basis, shape = (
+                axes[:, part] * (geometry.fraction * region.radius / geometry.unit[part]),
+                (region.rows, region.columns),
+            )
+        if (
+            basis is not None
+            and not isinstance(region, BoxRegion)
+            and (block := _full_block(terms(basis), shape, order))
+        ):
+            blocks.append(block)
+            continue
+        known = known if isinstance(region, BoxRegion) else None
+        lower, upper = (
+            sign * geometry.maximise(sp.csr_array(sign * axes[own])) for sign in (-1, 1)
+        )
+        matrix += directions.dot(((lower + upper) / 2 - geometry.center[own]) @ axes[own])
+        for term in terms(axes[:, own] * (upper - lower) / 2):
+            if not term.matrix.count_nonzero():
+                continue
+            block = _full_block([term], (1, 1), order)
+            if block is None:
+                block = NormBlock(term * 0.5, np.eye(order), scalar=True)
+                generic = term.at(np.random.default_rng(0).normal(size=term.matrix.shape[1]))
+                sizes.append(math.ceil(np.linalg.matrix_rank(generic.reshape(order, order)) / 2))
+            blocks.append(block)
+    return _Structure(matrix, blocks, stretched(tightness(len(blocks) - len(sizes), sizes), known))
+
+
+def _full_block(terms: list[Affine], shape: tuple[int, int], order: int) -> NormBlock | None:
+    """Factor the term of each entry ab of D as l_a r_b' + r_b l_a', or with a and b exchanged."""
+    stacked = Affine.stack(terms).matrix
+    used = np.unique(stacked.indices)
+    if not len(used) or stacked.shape[0] * len(used) > 2 * 10**7:
+        return None
+    tensor = (
+        stacked[:, used]
+        .toarray()
+        .reshape(*np.empty(len(terms)).reshape(shape).shape, order, order, len(used))
+    )
+    random = np.random.default_rng(0)
+    for T in (tensor, tensor.swapaxes(0, 1)):
+        # A random mixture over a and the decisions has one left factor for all b.
+        mixed = np.einsum(
+            "abijc,a,c->bij", T, random.normal(size=len(T)), random.normal(size=len(used))
+        )
+        widest = int(np.abs(mixed).sum(axis=(1, 2)).argmax())
+        values, vectors = np.linalg.eigh(mixed[widest])
+        values[np.abs(values) < 1e-13 * np.abs(values).max()] = 0
+        up, down = (
+            np.sqrt(max(values[-1], 0)) * vectors[:, -1],
+            np.sqrt(max(-values[0], 0)) * vectors[:, 0],
+        )
+        for common in (up + down, up - down):
+            right = _other_factor(mixed, common)
+            left = _other_factor(T[:, widest].transpose(0, 3, 1, 2), right[widest])
+            rebuilt = np.einsum("aci,bj->abijc", left, right)
+            if np.abs(rebuilt + rebuilt.swapaxes(2, 3) - T).max() <= 1e-11 * np.abs(T).max():
+                size = np.abs(right).max()
+                entries = size * left.transpose(0, 2, 1).reshape(-1, len(used))
+                entries[np.abs(entries) < 1e-14 * np.abs(entries).max()] = 0
+                return NormBlock(Affine.of(used).mapped(entries), right / size)
+    return None
+
+
+def _other_factor(matrices: Array, known: Array) -> Array:
+    """Solve M = known x' + x known' for x, for each M in a stack."""
+    length, image = known @ known, matrices @ known
+    return (image - (image @ known)[..., None] * known / (2 * length)) / length

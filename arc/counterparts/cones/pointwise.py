@@ -1,0 +1,54 @@
+"""Impose a condition at several points, each given by the values of the monomials there."""
+
+import numpy as np
+import scipy.sparse as sp
+
+from arc.arrays import Array, sparse
+from arc.conic.affine import Affine
+from arc.conic.matrices import identity_times
+from arc.counterparts.cones.condition import Condition
+from arc.counterparts.lifting import Lifting
+from arc.expansion.polynomial import Polynomial
+
+
+def typical_size(polynomial: Polynomial) -> float:
+    """Return the size of a polynomial's data, by which a square of it is balanced against 1."""
+    _, _, column, value = polynomial.terms()
+    return float(np.abs(value[column == 0]).max(initial=0)) or 1.0
+
+
+def impose_at(condition: Condition, lifting: Lifting, monomials: Array, moments: Array) -> None:
+    """moments[k, i] is the value of monomials[i] at point k. The others count as zero."""
+    program, count = lifting.program, len(moments)
+
+    def at_points(polynomial: Polynomial) -> Affine:
+        row, monomial, values = lifting.lift(polynomial).coefficients()
+        kept = np.flatnonzero(np.isin(monomial, monomials))
+        weights = moments[:, np.searchsorted(monomials, monomial[kept])]
+        targets = row[kept] + len(polynomial) * np.arange(count)[:, None]
+        shape = (count * len(polynomial), len(row))
+        return values.mapped(
+            sp.csr_array(sparse(weights.ravel(), targets.ravel(), np.tile(kept, count), shape))
+        )
+
+    room = -at_points(condition.rest)
+    if not condition.curves:
+        program.nonneg(room)
+    for index, curve in enumerate(condition.curves):
+        bound = room if index == len(condition.curves) - 1 else program.variables(count)
+        room -= bound
+        entries, size = at_points(curve.body), len(curve.body)
+        groups = np.repeat(np.arange(count), size)
+        if curve.kind == "square":
+            unit = typical_size(curve.body)
+            entries = Affine.stack([entries * 2, bound * (1 / unit) - unit])
+            program.second_order(
+                bound * (1 / unit) + unit, entries, np.r_[groups, np.arange(count)]
+            )
+        elif curve.kind == "norm" and curve.p == 2:
+            program.second_order(bound, entries, groups)
+        elif curve.kind == "norm":
+            program.nonneg(bound - program.norms(entries, groups, count, curve.p))
+        else:
+            each = identity_times(Affine.constant(1), curve.order).matrix
+            program.semidefinite(bound.mapped(sp.kron(sp.eye_array(count), each)) - entries, count)

@@ -1,0 +1,44 @@
+"""A condition that is convex in each factor of a product of polytopes holds if it does at the
+vertices.
+"""
+
+import numpy as np
+
+from arc.counterparts.cones.condition import Condition, Plan, Setting
+from arc.counterparts.cones.pointwise import impose_at
+from arc.counterparts.lifting import Lifting
+from arc.sets.box import BoxRegion
+from arc.sets.geometry import Geometry
+
+MOST_VERTICES = 4096
+_AUTOMATIC_ROWS = 20_000  # unless forced, the most rows that all the copies may have together
+
+
+def suffices(setting: Setting) -> bool:
+    """Say whether no monomial has two factors from one set, or from one side of a box."""
+    geometry = setting.geometry
+    owner = geometry.owner(np.arange(geometry.size))
+    is_box = np.array([isinstance(region, BoxRegion) for region in geometry.regions], dtype=bool)
+    factor = np.where(is_box[owner], len(is_box) + np.arange(geometry.size), owner)
+    products = map(
+        setting.space.monomials.factors, setting.monomials[setting.monomials > geometry.size]
+    )
+    return all(len(set(factor[list(each)])) == len(each) for each in products)
+
+
+def plan(condition: Condition, setting: Setting) -> Plan | str:
+    if not suffices(setting):
+        return "it is not affine in the uncertainty"
+    limit = MOST_VERTICES
+    if not setting.forced:
+        limit = int(np.clip(_AUTOMATIC_ROWS // len(condition.stacked()), 16, MOST_VERTICES))
+    if setting.geometry.vertices(setting.coordinates, limit) is None:
+        return f"the set is no polytope of at most {limit:,} vertices"
+
+    def impose(condition: Condition, lifting: Lifting, geometry: Geometry) -> None:
+        points = geometry.vertices(setting.coordinates, limit)
+        assert points is not None
+        moments = setting.space.monomials.values(points, setting.monomials)
+        impose_at(condition, lifting, setting.monomials, moments)
+
+    return Plan("vertices" if len(setting.coordinates) else "certain", 1.0, impose)

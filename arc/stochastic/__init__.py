@@ -1,0 +1,1 @@
+"""Random data: what is known of a distribution, and chances and expectations under it."""
