@@ -3,7 +3,17 @@
 import importlib
 import sys
 
-NAMES = ("production", "long_chain", "steady_state", "radius", "audit")
+NAMES = (
+    "production",
+    "long_chain",
+    "steady_state",
+    "radius",
+    "audit",
+    "reading",
+    "clark_scarf",
+    "backtests",
+    "catalogue",
+)
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or NAMES:

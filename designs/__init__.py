@@ -4,7 +4,9 @@ from designs.files.controllers import load_controller, save_controller
 from designs.files.demand.reader import read_demand
 from designs.files.plants import read_plant
 from designs.finite.horizon import FiniteHorizon
+from designs.inventory.backtest import backtest
 from designs.inventory.demand import Demand
+from designs.inventory.policy_file import load_policy
 from designs.inventory.synthesis import design_policy
 from designs.radius.analysis import stability_radius
 from designs.radius.feedback import decay_feedback, radius_feedback
@@ -16,9 +18,11 @@ __all__ = [
     "Demand",
     "FiniteHorizon",
     "SteadyState",
+    "backtest",
     "decay_feedback",
     "design_policy",
     "load_controller",
+    "load_policy",
     "price_of_robustness",
     "radius_feedback",
     "read_demand",

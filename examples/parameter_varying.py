@@ -8,5 +8,5 @@ for order in range(3):
     design = designs.scheduled_feedback(vertices, [0, 0, 1], order=order)
     print(f"order {order}:  {design.value:.4f}")
 # The best value needs huge gains at one vertex; a bound on the cost tames them.
-tame = designs.scheduled_feedback(vertices, [0, 0, 1], max_cost=10)
+tame = designs.scheduled_feedback(vertices, [0, 0, 1], max_cost=100)
 tame.plot().write_html("parameter_varying.html")

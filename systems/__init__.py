@@ -5,16 +5,19 @@ from systems.demand import random_demand, seasonal_demand, step_demand, worst_de
 from systems.linear_system import LinearSystem
 from systems.simulation import simulate
 from systems.state_space import LinearController
-from systems.supply.chain import Chain
+from systems.supply.chain import Chain, Network
 from systems.supply.simulation import simulate_chain
-from systems.supply.stage import Stage
+from systems.supply.stage import Route, SharedCapacity, Stage
 
 __all__ = [
     "Chain",
     "LinearController",
     "LinearSystem",
+    "Network",
     "OutputFeedback",
     "PurifiedFeedback",
+    "Route",
+    "SharedCapacity",
     "Stage",
     "random_demand",
     "seasonal_demand",

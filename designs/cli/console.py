@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from rich.console import Console
-from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+from rich.progress import MofNCompleteColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
 from designs.files.stored import plain
 
@@ -40,6 +40,19 @@ def progress() -> Iterator[Callable[[str], None]]:
             print(f"[{last - start:.0f} s] {message}", file=sys.stderr, flush=True)
 
     yield log
+
+
+@contextlib.contextmanager
+def counting() -> Iterator[Callable[[int, int], None]]:
+    """Yield a callback for (done, total) that draws a bar on a terminal."""
+    console = Console(stderr=True)
+    if not console.is_terminal:
+        with progress() as log:
+            yield lambda done, total: log(f"{done:,} of {total:,} items")
+        return
+    with Progress(*Progress.get_default_columns(), MofNCompleteColumn(), console=console) as bar:
+        task = bar.add_task("items")
+        yield lambda done, total: bar.update(task, completed=done, total=total)
 
 
 def show(

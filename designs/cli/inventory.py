@@ -3,21 +3,19 @@
 import argparse
 
 from designs.cli.console import progress, show
-from designs.inventory.job import READING_KEYS, read_job
+from designs.cli.planning import catalogue, job_of
 from designs.inventory.summary import as_json
 from designs.inventory.synthesis import design_policy
 
 
-def run(options: argparse.Namespace) -> None:
-    given = {key: getattr(options, key) for key in (*READING_KEYS, "coverage", "holdout")}
-    job = read_job(options.chain).with_options(options.demand, **given)
-    rules = job.rules | {"breakpoints": [0]} if options.piecewise else job.rules
+def run(options: argparse.Namespace) -> int | None:
+    job = job_of(options)
+    if options.all:
+        return catalogue(options, job, None)
     with progress() as report:
         report("reading and fitting demand")
-        chain, demand = job.prepared()
-        design = design_policy(
-            chain, demand, options.objective or job.objective, progress=report, **rules
-        )
+        design = design_policy(*job.prepared(), **job.choices, progress=report)
         report("bounding all policies, simulating, and tuning the base-stock policy")
         files = design.save(options.out)
     show(options, str(design), as_json(design), files)
+    return None

@@ -26,6 +26,26 @@ def _reading_options(command: argparse.ArgumentParser) -> None:
     group.add_argument("--negative", metavar="HOW", help="keep or zero")
 
 
+def _planning_options(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "chain", type=Path, nargs="?", metavar="CHAIN.toml", help="default: an example"
+    )
+    command.add_argument("--demand", type=Path, metavar="FILE", help="a demand history")
+    command.add_argument("--objective", metavar="NAME", help="worst-case or expected")
+    command.add_argument("--coverage", type=float, help="share of demand paths in the set")
+    command.add_argument(
+        "--holdout", type=int, metavar="N", help="keep the last N periods as actual demand"
+    )
+    command.add_argument(
+        "--piecewise", action="store_true", help="react differently to high and low demand"
+    )
+    group = command.add_argument_group("catalogues")
+    group.add_argument("--all", action="store_true", help="every item of the demand file")
+    group.add_argument("--jobs", type=int, metavar="N", help="processes (default: all cores)")
+    group.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
+    _reading_options(command)
+
+
 def parser() -> argparse.ArgumentParser:
     top = argparse.ArgumentParser(
         prog="arc",
@@ -45,20 +65,33 @@ def parser() -> argparse.ArgumentParser:
             )
         return command
 
-    inventory = add("inventory", "Design an ordering policy for a supply chain.")
-    inventory.add_argument(
-        "chain", type=Path, nargs="?", metavar="CHAIN.toml", help="default: an example"
+    _planning_options(add("inventory", "Design an ordering policy for a supply chain."))
+    backtest = add("backtest", "Replay a demand history, beside other policies.")
+    _planning_options(backtest)
+    backtest.add_argument(
+        "--periods", type=int, metavar="N", help="the last N periods are replayed"
     )
-    inventory.add_argument("--demand", type=Path, metavar="FILE", help="a demand history")
-    inventory.add_argument("--objective", metavar="NAME", help="worst-case or expected")
-    inventory.add_argument("--coverage", type=float, help="share of demand paths in the set")
-    inventory.add_argument(
-        "--holdout", type=int, metavar="N", help="keep the last N periods as actual demand"
+    backtest.add_argument("--every", type=int, default=1, metavar="N", help="periods between plans")
+
+    order = add("order", "Give this period's orders from a saved policy.")
+    order.add_argument("policy", type=Path, metavar="POLICY")
+    order.add_argument("--demand", type=Path, metavar="FILE", help="the demand seen so far")
+    order.add_argument("--replan", action="store_true", help="plan the remaining periods anew")
+    order.add_argument(
+        "--stock", action="append", metavar="STAGE=N", help="counted stock; implies --replan"
     )
-    inventory.add_argument(
-        "--piecewise", action="store_true", help="react differently to high and low demand"
+    order.add_argument(
+        "--pipeline",
+        action="append",
+        metavar="STAGE=N,N",
+        help="orders under way, if not the policy's",
     )
-    _reading_options(inventory)
+    _reading_options(order)
+
+    init = add("init", "Write a commented design file to start from.", out=False)
+    init.add_argument(
+        "file", type=Path, nargs="?", default=Path("chain.toml"), metavar="CHAIN.toml"
+    )
 
     demand = add("demand", "Show how a demand file is read.", out=False)
     demand.add_argument("file", type=Path, metavar="FILE")

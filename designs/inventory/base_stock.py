@@ -5,7 +5,7 @@ safety stock in multiples of that demand's forecast error, plus what must be bui
 that exceed capacity. The multiples are tuned.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -35,18 +35,27 @@ class Levels:
         return self.base[:, t] + change
 
 
-def tuned_base_stock(
-    flows: Flows, demands: Sequence[Demand], paths: Array, worst: bool
-) -> EchelonBaseStock:
-    """Minimise the mean cost over `paths`, or with `worst` the largest."""
-    levels, error, ahead, useful = _ingredients(flows, demands)
-    rates = np.concatenate([flows.holding_cost, flows.backlog_cost, flows.order_cost])
-    # A limit on stock has no price, so breaking one must cost more than anything that it saves.
-    penalty = 100 * max(rates.max(axis=1).sum(), 1e-9)
+def base_stock(
+    flows: Flows, demands: Sequence[Demand], goes_on: bool = False
+) -> Callable[[Array], EchelonBaseStock]:
+    """Return the policy as a function of its multiples: one a stage, and last for building ahead."""
+    levels, error, ahead, useful = _ingredients(flows, demands, goes_on)
 
     def policy(multiples: Array) -> EchelonBaseStock:
         base = levels.base + multiples[:-1, None] * error + multiples[-1] * ahead
         return EchelonBaseStock(flows, replace(levels, base=np.where(useful, base, -np.inf)))
+
+    return policy
+
+
+def tuned_multiples(
+    flows: Flows, demands: Sequence[Demand], paths: Array, worst: bool, goes_on: bool = False
+) -> Array:
+    """Minimise the mean cost over `paths`, or with `worst` the largest."""
+    policy = base_stock(flows, demands, goes_on)
+    rates = np.concatenate([flows.holding_cost, flows.backlog_cost, flows.order_cost])
+    # A limit on stock has no price, so breaking one must cost more than anything that it saves.
+    penalty = 100 * max(rates.max(axis=1).sum(), 1e-9)
 
     def score(multiples: Array) -> float:
         run = simulate_chain(flows, policy(multiples), paths)
@@ -62,10 +71,12 @@ def tuned_base_stock(
         "xatol": 0.02,
         "fatol": np.inf,
     }
-    return policy(scipy.optimize.minimize(score, start, method="Nelder-Mead", options=budget).x)
+    return scipy.optimize.minimize(score, start, method="Nelder-Mead", options=budget).x
 
 
-def _ingredients(flows: Flows, demands: Sequence[Demand]) -> tuple[Levels, Array, Array, Array]:
+def _ingredients(
+    flows: Flows, demands: Sequence[Demand], goes_on: bool
+) -> tuple[Levels, Array, Array, Array]:
     horizon, stages = flows.horizon, len(flows.stages)
     content, delay = echelons(flows)
     time, earlier = np.arange(horizon), np.tri(horizon, k=-1)
@@ -78,12 +89,15 @@ def _ingredients(flows: Flows, demands: Sequence[Demand]) -> tuple[Levels, Array
             ahead = time - time[:, None]
             window = amount * ((ahead >= 0) & (ahead <= lead))
             response = window @ demand.response
-            base[stage] += window @ demand.forecast
+            beyond = (
+                np.maximum(time + lead + 1 - horizon, 0) * demand.forecast[-max(lead, 1) :].mean()
+            )
+            base[stage] += window @ demand.forecast + goes_on * amount * beyond
             gains[:, stage, k] = (response * earlier) @ demand.revealing
             variance[stage] += np.sum((demand.spread * response * (1 - earlier)) ** 2, axis=1)
             need[stage] += amount * np.pad(demand.forecast, (0, lead))[lead:]
-            # Like the robust policy, it orders nothing that cannot reach a customer in time.
-            useful[stage] |= time + lead < horizon
+            # Unless business goes on, it orders nothing that cannot reach a customer in time.
+            useful[stage] |= (time + lead < horizon) | goes_on
     capacity = flows.delivers @ np.minimum(flows.capacity, 1e300)
     build = np.zeros((stages, horizon))
     for t in reversed(range(horizon - 1)):

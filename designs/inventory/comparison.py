@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from arc.arrays import Array
-from designs.inventory.base_stock import tuned_base_stock
+from designs.inventory.base_stock import base_stock, tuned_multiples
 from designs.inventory.demand import Demand
 from systems import simulate_chain
 from systems.supply.flows import Flows
@@ -77,8 +77,10 @@ def trial(flows: Flows, policy: Any, demands: Sequence[Demand], worst: Array) ->
     )
 
 
-def rival(flows: Flows, demands: Sequence[Demand], objective: str) -> Any:
+def rival(flows: Flows, demands: Sequence[Demand], objective: str, goes_on: bool = False) -> Any:
     """Tune base stocks for the same objective, on other paths than they are then judged on."""
     worst = objective == "worst-case"
     paths = (extreme_paths if worst else random_paths)(demands, _TUNING_PATHS, seed=2)
-    return tuned_base_stock(flows, demands, paths, worst)
+    return base_stock(flows, demands, goes_on)(
+        tuned_multiples(flows, demands, paths, worst, goes_on)
+    )

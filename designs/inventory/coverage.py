@@ -4,6 +4,7 @@ import numpy as np
 from scipy import stats
 
 import arc
+from arc.arrays import Array
 from arc.sets.base import UncertaintySet
 
 SETS = ("box", "budget", "ellipsoid")
@@ -24,6 +25,14 @@ def covering_size(kind: str, periods: int, coverage: float) -> tuple[float, floa
     draws = np.abs(np.random.default_rng(0).normal(size=(min(200_000, 10**7 // periods), periods)))
     totals = np.where(draws.max(axis=1) <= radius, draws.sum(axis=1) / radius, periods)
     return radius, float(np.quantile(totals, coverage))
+
+
+def resampled_size(innovations: Array, periods: int, coverage: float) -> tuple[float, float]:
+    """Return the radius and gamma of a budget set for paths drawn from past `innovations`."""
+    # The next value exceeds all of n earlier ones with chance 1 / (n + 1), so leave it some room.
+    radius = 1.25 * float(np.abs(innovations).max()) or 1.0
+    draws = np.random.default_rng(0).choice(np.abs(innovations), (4000, periods))
+    return radius, float(np.quantile(draws.sum(axis=1), coverage)) / radius
 
 
 def innovation_set(kind: str, radius: float, gamma: float | None) -> UncertaintySet:

@@ -13,11 +13,12 @@ import scipy.sparse as sp
 import arc
 from arc.arrays import Array, Sparse, finite, number
 from arc.sets.base import UncertaintySet
+from arc.sets.lopsided import Lopsided
 from designs.files.demand.history import History
 from designs.files.demand.periods import Calendar
 from designs.files.settings import choice
-from designs.inventory.coverage import SETS, covering_size, innovation_set
-from designs.inventory.smoothing import fit_smoothing
+from designs.inventory.coverage import SETS, covering_size, innovation_set, resampled_size
+from designs.inventory.smoothing import Fit, fit_smoothing
 from systems.checks import per_period, whole
 from systems.supply.chain import MOST_PERIODS
 
@@ -28,7 +29,8 @@ class Demand:
 
     Build one with `from_forecast` or `from_history`. `response` is lower triangular, so that the
     demand seen so far reveals the innovations so far. For averages they are taken as independent:
-    standard normal if `normal`, and otherwise uniform on [-1, 1].
+    standard normal if `normal`, and otherwise uniform on [-1, 1]. For intermittent demand they are
+    drawn from `pool`, and the set is cut off at zero demand.
     """
 
     forecast: Array
@@ -41,6 +43,7 @@ class Demand:
     notes: tuple[str, ...] = ()
     history: History | None = field(default=None, repr=False)
     actual: Array | None = field(default=None, repr=False)
+    pool: Array | None = field(default=None, repr=False)
 
     @staticmethod
     def from_forecast(
@@ -92,11 +95,7 @@ class Demand:
         what its dates imply. The last `holdout` periods are not fitted but kept as actual demand.
         """
         horizon = whole(horizon, "horizon", 1, MOST_PERIODS)
-        if not isinstance(history, History):
-            values = finite(history, "The history")
-            if values.ndim != 1:
-                raise arc.ModelError("The history must be a flat sequence, oldest first.")
-            history = History("demand", values, np.arange(len(values)), Calendar("count"))
+        history = as_history(history)
         if not 0 < number(coverage, "coverage") < 1:
             raise arc.ModelError(
                 f"coverage is {coverage} but must be between 0 and 1, such as 0.95."
@@ -104,15 +103,15 @@ class Demand:
         season = history.calendar.season if season is None else whole(season, "season", 1, 400)
         known = history.first(max(len(history.values) - whole(holdout, "holdout"), 0))
         fit = fit_smoothing(known.values, horizon, season)
-        radius, gamma = covering_size(choice(set, "set", SETS), horizon, coverage)
+        demand = Demand.of_fit(fit, known, choice(set, "set", SETS), coverage)
         notes = [
             f'"{history.name}": {len(known.values)} periods, {fit.name}. If that model holds, the '
-            f"{set} set contains {100 * coverage:g}% of all {horizon}-period paths.",
+            f"{demand.kind} set contains {100 * coverage:g}% of all {horizon}-period paths.",
             *history.notes,
         ]
         if len(fit.residuals) >= 2 * horizon:
             windows = np.lib.stride_tricks.sliding_window_view(fit.residuals, horizon)
-            inside = np.mean(list(map(innovation_set(set, radius, gamma).contains, windows)))
+            inside = np.mean(list(map(demand.outline.contains, windows)))
             notes[0] += f" It contains {inside:.0%} of the history's own."
         if fit.shocks.any():
             shocks = np.array(known.labels[-len(fit.shocks) :])[fit.shocks]
@@ -120,12 +119,48 @@ class Demand:
                 f"{len(shocks)} shock(s) were left out of the set's size, which does not cover "
                 f"their like: {', '.join(shocks[:6])}{', ...' * (len(shocks) > 6)}."
             )
-        labels = tuple(known.following(horizon))
-        demand = Demand(
-            fit.forecast, fit.response, set, radius, gamma, True, labels, tuple(notes), known
-        )
+        demand = replace(demand, notes=tuple(notes))
         return (
             demand.with_actual(history.values[len(known.values) :][:horizon]) if holdout else demand
+        )
+
+    @staticmethod
+    def of_fit(
+        fit: Fit, history: History, kind: str, coverage: float, horizon: int | None = None
+    ) -> Demand:
+        """Size the set for the first `horizon` periods of a fit; by default, all."""
+        horizon = horizon or len(fit.forecast)
+        radius, gamma = covering_size(kind, horizon, coverage)
+        if fit.intermittent:
+            kind, (radius, gamma) = "budget", resampled_size(fit.residuals, horizon, coverage)
+        forecast, response = fit.forecast[:horizon], fit.response[:horizon, :horizon]
+        labels, pool = (
+            tuple(history.following(horizon)),
+            fit.residuals if fit.intermittent else None,
+        )
+        return Demand(
+            forecast, response, kind, radius, gamma, True, labels, (), history, None, pool
+        )
+
+    def after(self, seen: Array) -> Demand:
+        """Return the rest of the horizon once `seen` has passed, with a set of the same size."""
+        count = len(seen)
+        shift = self.response[count:, :count] @ (
+            self.revealing[:count, :count] @ (seen - self.forecast[:count])
+        )
+        forecast, response = (
+            np.maximum(self.forecast[count:] + shift, 0),
+            self.response[count:, count:],
+        )
+        past = self.history and self.history.extended(seen)
+        return replace(
+            self,
+            forecast=forecast,
+            response=response,
+            labels=self.labels[count:],
+            history=past,
+            actual=None,
+            notes=(),
         )
 
     def with_actual(self, actual: Any) -> Demand:
@@ -139,9 +174,20 @@ class Demand:
         return len(self.forecast)
 
     @functools.cached_property
+    def outline(self) -> UncertaintySet:
+        """The box, budget or ellipsoid that holds the innovations."""
+        return innovation_set(self.kind, self.radius, self.gamma)
+
+    @functools.cached_property
     def set(self) -> UncertaintySet:
         """The set of innovations."""
-        return innovation_set(self.kind, self.radius, self.gamma)
+        if self.pool is None or not self.response.diagonal().all():
+            return self.outline
+        return Lopsided(
+            self.gamma or 0.0,
+            np.minimum(self.forecast / self.response.diagonal(), self.radius),
+            self.radius,
+        )
 
     @property
     def spread(self) -> float:
@@ -166,7 +212,9 @@ class Demand:
         """Return random paths from the model; some may leave the set."""
         random, shape = np.random.default_rng(seed), (count, self.horizon)
         draws = random.normal(size=shape) if self.normal else random.uniform(-1, 1, shape)
-        return np.maximum(self.paths(draws), 0)
+        return np.maximum(
+            self.paths(draws if self.pool is None else random.choice(self.pool, shape)), 0
+        )
 
     def contains(self, path: Any) -> bool:
         """Say whether a path, or the start of one, is in the set."""
@@ -179,5 +227,14 @@ class Demand:
 
     def envelope(self) -> tuple[Array, Array]:
         """Return the least and the largest demand that the set allows in each period."""
-        swing = np.array([self.set.support(row) for row in self.response])
-        return self.forecast - swing, self.forecast + swing
+        down, up = (np.array([self.set.support(s * row) for row in self.response]) for s in (-1, 1))
+        return self.forecast - down, self.forecast + up
+
+
+def as_history(history: History | Any) -> History:
+    if isinstance(history, History):
+        return history
+    values = finite(history, "The history")
+    if values.ndim != 1:
+        raise arc.ModelError("The history must be a flat sequence, oldest first.")
+    return History("demand", values, np.arange(len(values)), Calendar("count"))

@@ -59,6 +59,9 @@ def inventory_figure(design: InventoryDesign) -> Any:
             )
             charts.line(figure, cell, time, theirs, "base stock", charts.ORANGE, "dash", meta=name)
             charts.line(figure, cell, time, ours, "robust policy", charts.BLUE, meta=name)
+            if name in design.replanned:
+                anew = getattr(design.replanned[name], kind)[k, :length]
+                charts.line(figure, cell, time, anew, "replanned", charts.GREEN, meta=name)
             cut: Any = (
                 np.flatnonzero(design.trial.scenarios[name].clipped[k, :length])
                 if kind == "orders"

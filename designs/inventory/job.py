@@ -1,4 +1,4 @@
-"""A design file: a chain, its demand and an objective."""
+"""A design file: a chain, its demand and the choices that shape the policy."""
 
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
@@ -7,122 +7,187 @@ from typing import Any
 import numpy as np
 
 from arc import ModelError
+from arc.arrays import number
 from designs.files.demand.history import History, Options
 from designs.files.demand.periods import Calendar
 from designs.files.demand.reader import DemandFile
-from designs.files.settings import checked, choice, path_in, read_settings, tables, within
+from designs.files.settings import checked, path_in, read_settings, tables, within
 from designs.inventory.demand import Demand
-from designs.inventory.synthesis import OBJECTIVES
-from systems import Chain, Stage
+from designs.inventory.planning import Choices
+from systems import Chain, Network, Route, SharedCapacity, Stage
 from systems.checks import whole
 from systems.supply.chain import MOST_PERIODS
 
 EXAMPLE = Path(__file__).with_name("example.toml")
-_EXAMPLE_DEMAND = 100.0
-
-_FORECAST_KEYS = ("forecast", "deviation", "set", "budget", "actual")
-_RULE_KEYS = ("breakpoints", "sensitivity")
-_FIT_KEYS = ("coverage", "set", "season", "holdout")
 READING_KEYS = tuple(field.name for field in fields(Options))
+_FORECAST_KEYS = ("forecast", "deviation", "set", "budget", "actual")
+_FIT_KEYS = ("coverage", "set", "season", "holdout")
+_FILE_KEYS = ("file", *_FIT_KEYS, *READING_KEYS)
+_CHOICE_KEYS = tuple(field.name for field in fields(Choices))
 
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """`demand` is the file's [demand] table. With `scales`, the chain is sized to the demand."""
+    """`demands` has a table for each customer. A chain `sized_for` a mean demand is scaled to the
+    real one.
+    """
 
     path: Path
     chain: Chain
     horizon: int | None
-    objective: str
-    demand: dict[str, Any]
-    rules: dict[str, Any]
-    scales: bool = False
+    demands: list[dict[str, Any]]
+    chosen: dict[str, Any]
+    sized_for: float | None
 
-    def with_options(self, file: Path | None, **options: Any) -> "Job":
+    def with_options(self, file: Path | None, chosen: dict[str, Any], **options: Any) -> "Job":
         """Return the job with the command line's demand file and options in place of its own."""
-        demand = dict(self.demand)
-        if file is not None:
-            demand = {
-                key: value for key, value in demand.items() if key in _FIT_KEYS + READING_KEYS
-            }
-            demand["file"] = file
-            if "forecast" in self.demand or (self.scales and "file" not in self.demand):
-                demand.pop("holdout", None)
-        given = {key: value for key, value in options.items() if value is not None}
-        if "file" not in demand and (stray := set(given) & set(READING_KEYS)):
-            raise ModelError(
-                f"--{stray.pop().replace('_', '-')} goes with a demand file; see --demand."
-            )
-        return replace(self, demand=demand | given)
-
-    def demand_file(self) -> DemandFile:
-        with within(f"{self.path}, [demand]"):
-            options = Options(
-                **{key: self.demand[key] for key in READING_KEYS if key in self.demand}
-            )
-        return DemandFile(self.demand["file"], options)
-
-    def history(self) -> History:
-        if "file" not in self.demand:
-            if not self.scales:
+        given, demands = {k: v for k, v in options.items() if v is not None}, []
+        for table in self.demands:
+            if file is not None:
+                kept = _FILE_KEYS if "file" in table else ("coverage", "season", *READING_KEYS)
+                table = {key: value for key, value in table.items() if key in kept} | {"file": file}
+            if "file" not in table and (stray := given.keys() & set(READING_KEYS)):
                 raise ModelError(
-                    f"{self.path}, [demand]: give `forecast` and `deviation`, or a `file`."
+                    f"--{stray.pop().replace('_', '-')} goes with a demand file; see --demand."
                 )
+            demands.append(table | given)
+        return replace(self, demands=demands, chosen=self.chosen | chosen)
+
+    @property
+    def choices(self) -> dict[str, Any]:
+        """A stated forecast is a plan for its horizon. A history is a business that goes on."""
+        ongoing = not any("forecast" in table for table in self.demands)
+        chosen = {
+            "objective": "expected" if ongoing else "worst-case",
+            "end": "continue" if ongoing else "stop",
+        } | self.chosen
+        return {"replanning": ongoing and chosen["objective"] == "expected"} | chosen
+
+    @property
+    def fitting(self) -> dict[str, Any]:
+        """The settings of the fit, for work that uses the same for all customers."""
+        each = [
+            {key: table[key] for key in _FIT_KEYS if key in table and key != "holdout"}
+            for table in self.demands
+        ]
+        if any(settings != each[0] for settings in each):
+            raise ModelError(
+                f"{self.path}: a backtest needs one coverage, set and season for all stages."
+            )
+        return each[0]
+
+    def demand_file(self, customer: int = 0) -> DemandFile:
+        table = self.demands[customer]
+        if "file" not in table:
+            raise ModelError(
+                f"{self.path}, [demand]: give `forecast` and `deviation` for a design, or a "
+                "`file` or --demand for a history."
+            )
+        with within(f"{self.path}, [demand]"):
+            options = Options(**{key: table[key] for key in READING_KEYS if key in table})
+        return DemandFile(table["file"], options)
+
+    def history(self, customer: int) -> History:
+        if self.path == EXAMPLE and "file" not in self.demands[customer]:
             return _shipped_history()
-        file = self.demand_file()
+        file = self.demand_file(customer)
         history = file.history()
         return replace(history, notes=(*file.notes, *history.notes))
 
-    def fitted(self, history: History) -> Demand:
-        settings = {key: self.demand[key] for key in _FIT_KEYS if key in self.demand}
-        with within(self.demand.get("file", self.path)):
-            return Demand.from_history(history, self.horizon or 12, **settings)
+    def sized(self, mean_demand: float) -> Chain:
+        return (
+            self.chain
+            if self.sized_for is None
+            else self.chain.scaled((mean_demand or 1.0) / self.sized_for)
+        )
 
-    def prepared(self, history: History | None = None) -> tuple[Chain, Demand]:
-        """Return the chain and the demand to design for."""
-        if "forecast" in self.demand:
-            with within(f"{self.path}, [demand]"):
-                table = checked(self.demand, "with a forecast", _FORECAST_KEYS, ["deviation"])
-                demand = Demand.from_forecast(**table, horizon=self.horizon)
-        else:
-            demand = self.fitted(history or self.history())
-        chain = self.chain
-        if self.scales:
-            chain = chain.scaled((float(demand.forecast.mean()) or 1.0) / _EXAMPLE_DEMAND)
+    def prepared(self, history: History | None = None) -> tuple[Chain, list[Demand]]:
+        """Return the chain and the demands to design for."""
+        demands = []
+        for customer, table in enumerate(self.demands):
+            if "forecast" in table:
+                with within(f"{self.path}, [demand]"):
+                    given = checked(table, "with a forecast", _FORECAST_KEYS, ["deviation"])
+                    demands.append(Demand.from_forecast(**given, horizon=self.horizon))
+                continue
+            past, settings = (
+                history or self.history(customer),
+                {k: table[k] for k in _FIT_KEYS if k in table},
+            )
+            with within(table.get("file", self.path)):
+                demands.append(Demand.from_history(past, self.horizon or 12, **settings))
+        if len({each.labels for each in demands if each.history}) > 1:
+            raise ModelError(
+                f"{self.path}: the stages' histories end in different periods. Bring them level."
+            )
+        chain = self.sized(float(sum(each.forecast.mean() for each in demands)))
         with within(self.path):
-            chain.flows(demand.horizon)
-        return chain, demand
+            chain.flows(demands[0].horizon)
+        return chain, demands
 
 
 def read_job(path: Path | None) -> Job:
     """Read a design file; with None, the built-in example."""
     if path is None:
-        return replace(read_job(EXAMPLE), demand={"holdout": 12}, scales=True)
+        return replace(read_job(EXAMPLE), demands=[{"holdout": 12}])
     settings = read_settings(path)
     with within(path):
-        checked(settings, "", ("horizon", "objective", "demand", "stage", *_RULE_KEYS))
-        known = dict.fromkeys((*_FORECAST_KEYS, "file", *_FIT_KEYS, *READING_KEYS))
-        demand = checked(settings.get("demand", {}), "[demand]", known)
-        if "file" in demand:
-            checked(demand, "[demand] with a file", ("file", *_FIT_KEYS, *READING_KEYS))
-            demand["file"] = path_in(path, demand["file"], "[demand] file")
-        horizon = settings.get("horizon")
-        return Job(
-            path,
-            Chain([_part(Stage, table, k) for k, table in enumerate(tables(settings, "stage"))]),
-            None if horizon is None else whole(horizon, "horizon", 1, MOST_PERIODS),
-            choice(settings.get("objective", "worst-case"), "objective", OBJECTIVES),
-            demand,
-            {key: settings[key] for key in _RULE_KEYS if key in settings},
+        checked(
+            settings,
+            "",
+            ("horizon", "sized_for", "demand", "stage", "route", "shared", *_CHOICE_KEYS),
         )
+        stages = [
+            {"name": f"stage {k}", **table} for k, table in enumerate(tables(settings, "stage"), 1)
+        ]
+        own = {str(table["name"]): table.pop("demand") for table in stages if "demand" in table}
+        parts = [_part(Stage, "stage", table) for table in stages]
+        routes = [_part(Route, "route", table, "name", "to") for table in tables(settings, "route")]
+        shared = [
+            _part(SharedCapacity, "shared", t, "name", "uses", "capacity")
+            for t in tables(settings, "shared")
+        ]
+        linked = routes or shared or len(own) > 1 or any(stage.supplier for stage in parts)
+        chain = Network(parts, routes, shared) if linked else Chain(parts)
+        for name in (
+            own.keys() ^ set(chain.customers)
+            if len(chain.customers) > 1
+            else own.keys() - set(chain.customers)
+        ):
+            raise ModelError(
+                f'stage "{name}": the stages that supply no other, and only those, need a '
+                "[stage.demand]."
+            )
+        common = checked(
+            settings.get("demand", {}), "[demand]", dict.fromkeys(_FORECAST_KEYS + _FILE_KEYS)
+        )
+        demands = [_demand(path, common, name, own.get(name, {})) for name in chain.customers]
+        horizon, sized_for = settings.get("horizon"), settings.get("sized_for")
+        job = Job(
+            path,
+            chain,
+            None if horizon is None else whole(horizon, "horizon", 1, MOST_PERIODS),
+            demands,
+            {key: settings[key] for key in _CHOICE_KEYS if key in settings},
+            None if sized_for is None else number(sized_for, "sized_for", 1e-12),
+        )
+        Choices(**job.choices)
+        return job
 
 
-def _part(kind: Any, table: dict[str, Any], index: int) -> Any:
-    word = kind.__name__.lower()
-    table = {"name": f"{word} {index + 1}", **table}
-    return kind(
-        **checked(table, f'{word} "{table["name"]}"', [field.name for field in fields(kind)])
+def _demand(path: Path, common: dict[str, Any], name: str, own: Any) -> dict[str, Any]:
+    table = common | checked(
+        own, f'stage "{name}", demand', dict.fromkeys(_FORECAST_KEYS + _FILE_KEYS)
     )
+    if "file" in table:
+        checked(table, "[demand] with a file", _FILE_KEYS)
+        table["file"] = path_in(path, table["file"], "[demand] file")
+    return table
+
+
+def _part(kind: Any, word: str, table: dict[str, Any], *required: str) -> Any:
+    place = f'{word} "{table.get("name", "")}"'
+    return kind(**checked(table, place, [field.name for field in fields(kind)], required))
 
 
 def _shipped_history() -> History:

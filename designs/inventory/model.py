@@ -21,10 +21,12 @@ from arc.sets.ellipsoid import EllipsoidRegion
 from arc.sets.lifted import hinges
 from arc.sets.region import Region
 from designs.inventory.demand import Demand
+from designs.inventory.packs import tightened
 from systems.supply.flows import Flows
+from systems.supply.policies import echelons
 
 # Tangents, evenly spaced in standard deviations, to the expected backlog of a normal stock.
-_TANGENTS = np.linspace(-3.5, 3.5, 29)
+_TANGENTS = np.r_[-np.inf, np.linspace(-3.5, 3.5, 29), np.inf]
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,12 +63,9 @@ class ChainModel:
         self.orders = arc.Rule(
             (len(flows.routes), horizon), observes, name="orders", breakpoints=breakpoints
         )
-        arriving = cp.vstack(
-            [
-                sp.eye_array(horizon, k=-min(int(lead), horizon), format="csr") @ self.orders[route]
-                for route, lead in enumerate(flows.lead_time)
-            ]
-        )
+        delays = [sp.eye_array(horizon, k=-min(int(lead), horizon)) for lead in flows.lead_time]
+        delayed = sp.block_diag(delays, format="csr") @ cp.vec(self.orders, order="C")
+        arriving = cp.reshape(delayed, self.orders.shape, order="C")
         serves = np.arange(len(flows.stages))[:, None] == flows.customers
         change = (
             flows.arrivals
@@ -77,23 +76,53 @@ class ChainModel:
         self.stock = flows.initial_stock[:, None] + cp.cumsum(change, axis=1)
         # Where stock may be negative, its cost bends at zero.
         self._bends = flows.min_stock.min(axis=1) < 0
-        total = flows.total_capacity[:, None]
-        self.limits = [
-            Limit("min_stock", flows.stages, flows.min_stock, self.stock >= flows.min_stock),
-            Limit("max_stock", flows.stages, flows.max_stock, self.stock <= flows.max_stock),
-            Limit("capacity", flows.routes, flows.capacity, self.orders - extra <= flows.capacity),
-            Limit(
-                "total_capacity",
-                flows.routes,
-                total,
-                cp.sum(self.orders, axis=1, keepdims=True) <= total,
-            ),
-            Limit("orders", flows.routes, 0 * flows.order_cost, self.orders >= 0),
-        ]
+        self.limits = self._limits(tightened(flows), extra)
         self.helpers: list[Any] = []
+
+    def _limits(self, safe: Flows, extra: Any) -> list[Limit]:
+        flows, stock, orders = self.flows, self.stock, self.orders
+        total = cp.sum(orders, axis=1, keepdims=True) <= safe.total_capacity[:, None]
+        limits = [
+            Limit("min_stock", flows.stages, flows.min_stock, stock >= safe.min_stock),
+            Limit("max_stock", flows.stages, flows.max_stock, stock <= safe.max_stock),
+            Limit("capacity", flows.routes, flows.capacity, orders - extra <= safe.capacity),
+            Limit("total_capacity", flows.routes, flows.total_capacity[:, None], total),
+            Limit("orders", flows.routes, 0 * flows.order_cost, orders >= 0),
+        ]
         if flows.shared:
-            shared = flows.shares @ self.orders <= flows.shared_capacity
-            self.limits.append(Limit("capacity", flows.shared, flows.shared_capacity, shared))
+            shared = flows.shares @ orders <= safe.shared_capacity
+            limits.append(Limit("capacity", flows.shared, flows.shared_capacity, shared))
+        return limits
+
+    def promises(self) -> list[Array]:
+        """Say which entries of each limit are promises, and not what is physically possible."""
+        flows, served = self.flows, np.isin(np.arange(len(self.flows.stages)), self.flows.customers)
+        kinds = [served[:, None] | (flows.min_stock > 0), True, *[False] * (len(self.limits) - 2)]
+        return [
+            np.isfinite(limit.values) & kind for limit, kind in zip(self.limits, kinds, strict=True)
+        ]
+
+    def likely_constraints(self, deviations: float) -> list[Any]:
+        """Keep promises over the whole set, but physical limits only to some standard deviations."""
+        pairs = zip(self.demands, self.innovations, strict=True)
+        near = Terms({e: arc.Ball(deviations * d.spread)._region(e.shape) for d, e in pairs})
+        constraints = list(self.helpers)
+        for limit, promised in zip(self.limits, self.promises(), strict=True):
+            body, physical = limit.constraint.expr, np.isfinite(limit.values) & ~promised
+            constraints += [body[promised] <= 0] if promised.any() else []
+            constraints += [Supremum(body[physical], near) <= 0] if physical.any() else []
+        return constraints
+
+    def running_down(self) -> Any:
+        """Return a charge on ending with less under way than the following periods will need."""
+        flows, (content, delay) = self.flows, echelons(self.flows)
+        rates = np.array([each.forecast[-max(delay.max(), 1) :].mean() for each in self.demands])
+        needed = (content * delay)[:, flows.customers] @ rates
+        placed = cp.sum(arc.nominal(self.orders), axis=1)
+        position = flows.initial_stock + flows.under_way + (flows.delivers - flows.draws) @ placed
+        sold = content[:, flows.customers] @ [each.forecast.sum() for each in self.demands]
+        price = 2 * (flows.order_cost.max(axis=1).sum() + flows.holding_cost.max(axis=1).sum())
+        return price * cp.sum(cp.pos(needed + sold - content @ position))
 
     @property
     def constraints(self) -> list[Any]:
@@ -169,12 +198,11 @@ class ChainModel:
                 e: r if e is own else BoxRegion(r.center, 0 * r.scale) for e, r in spreads.items()
             }
             parts.append(Supremum(stock - arc.nominal(stock), Terms(regions)))
-        deviation = parts[0]
+        deviation = cp.vec(parts[0], order="C")
         if len(parts) > 1:
-            sizes = [cp.Variable(stock.shape) for _ in parts]
-            self.helpers = [size >= part for size, part in zip(sizes, parts, strict=True)]
-            deviation = cp.norm(cp.vstack([cp.vec(size, order="C") for size in sizes]), axis=0)
-            deviation = cp.reshape(deviation, stock.shape, order="C")
-        tangents = [stats.norm.pdf(k) * deviation + stats.norm.sf(k) * short for k in _TANGENTS]
-        rates = flows.holding_cost[bends] + flows.backlog_cost[bends]
-        return total + cp.sum(cp.multiply(rates, cp.maximum(0, short, *tangents)))
+            sizes = cp.Variable((len(parts), stock.size))
+            self.helpers += [sizes >= cp.vstack([cp.vec(part, order="C") for part in parts])]
+            deviation = cp.norm(sizes, axis=0)
+        slopes = np.column_stack([stats.norm.pdf(_TANGENTS), stats.norm.sf(_TANGENTS)])
+        backlog = cp.max(slopes @ cp.vstack([deviation, cp.vec(short, order="C")]), axis=0)
+        return total + (flows.holding_cost[bends] + flows.backlog_cost[bends]).ravel() @ backlog

@@ -1,47 +1,26 @@
 """The files that an inventory design leaves: policy, plan and report."""
 
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-import scipy.sparse as sp
-
-from designs.files.sheets import write_csv
+from designs.files.sheets import write_csv, write_workbook
 from designs.files.storage import write_file
-from designs.files.stored import sparse_entries, store
 from designs.inventory import summary
 from designs.inventory.design import InventoryDesign
+from designs.inventory.network_figure import network_figure
+from designs.inventory.policy_file import save_policy
 from designs.reports.page import Section, page
 from designs.reports.text import amount, percent, ratio
-
-POLICY_VERSION = 1
 
 
 def save_design(design: InventoryDesign, folder: Path) -> dict[str, Path]:
     # Everything is computed before anything is written, so that old files are not half replaced.
     plan, html = plan_rows(design), report(design)
     return {
-        "policy": store(folder / "policy.json", "policy", POLICY_VERSION, _policy(design)),
+        "policy": save_policy(design, folder / "policy.json"),
         "plan": write_csv(folder / "plan.csv", plan),
+        "workbook": write_workbook(folder / "plan.xlsx", plan),
         "report": write_file(folder / "report.html", html),
-    }
-
-
-def _policy(design: InventoryDesign) -> dict[str, Any]:
-    bends = design.policy.bends
-    kept = ("forecast", "kind", "radius", "gamma", "normal", "labels")
-    return {
-        "objective": design.objective,
-        "worst_case_cost": design.value,
-        "chain": asdict(design.chain),
-        "demands": [
-            {key: getattr(each, key) for key in kept}
-            | {"response": sparse_entries(sp.csr_array(each.response))}
-            for each in design.demands
-        ],
-        "nominal": design.policy.nominal,
-        "gains": sparse_entries(design.policy.gains),
-        "bends": bends and {"knots": bends.knots, "gains": sparse_entries(bends.gains)},
     }
 
 
@@ -98,6 +77,7 @@ def report(design: InventoryDesign) -> str:
             summary.order_table(design),
         ),
         Section("Demand, orders and stock", [reading], figure=design.plot()),
+        Section("The network", figure=network_figure(design.flows)),
         Section("Against base stock", [method], summary.comparison_table(design)),
         Section("The demand set", summary.remarks(design)),
     ]

@@ -7,6 +7,7 @@ Under additive smoothing, an innovation moves the demand k periods later by
 A model of log demand, for seasons and noise that grow with the level, is used to first order.
 """
 
+import itertools
 import warnings
 from dataclasses import dataclass
 from typing import Any
@@ -17,7 +18,9 @@ import scipy.linalg
 from arc import ModelError
 from arc.arrays import Array
 
-LEAST_HISTORY = 8
+LEAST_HISTORY = 6
+_SHORT = 12  # fewer periods than this give only a mean
+_SPORADIC = 0.25  # this share of zeros makes a history intermittent
 _SHOCK = 5.0  # robust standard deviations past which a period counts as a shock
 
 
@@ -26,7 +29,7 @@ class Fit:
     """demand = forecast + response @ e, for independent innovations e of variance 1.
 
     `residuals` are the history's own innovations. `shocks` marks the few so large that they were
-    left out of the variance.
+    left out of the variance. `form` and `parameters` let a later fit start from this one.
     """
 
     name: str
@@ -34,10 +37,16 @@ class Fit:
     response: Array
     residuals: Array
     shocks: Array
+    form: tuple[bool, bool, int] | None = None
+    parameters: Array | None = None
+    intermittent: bool = False
 
 
-def fit_smoothing(values: Array, horizon: int, season: int) -> Fit:
-    """Fit level, trend and season, on demand and on its logarithm, and keep the best by AICc."""
+def fit_smoothing(values: Array, horizon: int, season: int, like: Fit | None = None) -> Fit:
+    """Fit level, trend and season, on demand and on its logarithm, and keep the best by AICc.
+
+    With `like`, only that fit's form is estimated again.
+    """
     if len(values) < LEAST_HISTORY:
         raise ModelError(
             f"the history has {len(values)} periods, too short to fit: {LEAST_HISTORY} are needed. "
@@ -48,14 +57,22 @@ def fit_smoothing(values: Array, horizon: int, season: int) -> Fit:
         return Fit(
             "constant", np.full(horizon, values[0]), np.zeros((horizon, horizon)), zeros, zeros > 0
         )
+    sporadic = np.mean(values[-52:] == 0) >= _SPORADIC
+    if sporadic or len(values) < _SHORT:
+        return _level_only(values[-52:], horizon, bool(sporadic))
     # Older data says little about the next periods, and slows the fit.
     recent, unit = values[-max(12 * season, 400) :], np.abs(values).mean()
     seasons = [1] + [season] * (season > 1 and len(recent) >= max(2 * season, season + 12))
+    logarithms, trends = (
+        [False] + [True] * bool(recent.min() > 0),
+        [False] + [True] * (len(recent) >= 16),
+    )
+    forms = list(itertools.product(logarithms, trends, seasons))
+    start = like.parameters if like and like.form in forms else None
     fits = [
-        _fit(recent / unit, logarithm, trend, length)
-        for logarithm in [False] + [True] * bool(recent.min() > 0)
-        for trend in [False] + [True] * (len(recent) >= 16)
-        for length in seasons
+        _fit(recent / unit, *form, start)
+        for form in forms
+        if start is None or (like and form == like.form)
     ]
     _, result, logarithm, trend, length = min(fits, key=lambda fit: fit[0])
     parameters = dict(zip(result.param_names, result.params, strict=True))
@@ -81,11 +98,48 @@ def fit_smoothing(values: Array, horizon: int, season: int) -> Fit:
         response = forecast[:, None] * response
     parts = ["level"] + ["damped trend"] * trend + [f"season of {length}"] * (length > 1)
     name = f"exponential smoothing{' of logarithms' * logarithm}: {', '.join(parts)}"
-    return Fit(name, np.maximum(forecast * unit, 0), response * unit, residuals / spread, shocks)
+    return Fit(
+        name,
+        np.maximum(forecast * unit, 0),
+        response * unit,
+        residuals / spread,
+        shocks,
+        (logarithm, trend, length),
+        np.asarray(result.params),
+    )
+
+
+def _level_only(values: Array, horizon: int, intermittent: bool) -> Fit:
+    """Take periods as independent draws about the mean, whose own error is shared by all of them."""
+    count, mean, spread = len(values), values.mean(), values.std(ddof=1)
+    residuals = (values - mean) / (spread or 1)
+    if intermittent:
+        name = f"intermittent: periods drawn from the last {count}"
+        return Fit(
+            name,
+            np.full(horizon, mean),
+            spread * np.eye(horizon),
+            residuals,
+            residuals > np.inf,
+            intermittent=True,
+        )
+    # The variance of Student's t stands for the doubt about the spread.
+    response = (
+        np.linalg.cholesky(np.eye(horizon) + 1 / count)
+        * spread
+        * np.sqrt((count - 1) / (count - 3))
+    )
+    return Fit(
+        "a constant level, as the history is short",
+        np.full(horizon, mean),
+        response,
+        residuals,
+        residuals > np.inf,
+    )
 
 
 def _fit(
-    values: Array, logarithm: bool, trend: bool, season: int
+    values: Array, logarithm: bool, trend: bool, season: int, start: Array | None
 ) -> tuple[float, Any, bool, bool, int]:
     from statsmodels.tsa.exponential_smoothing.ets import ETSModel
 
@@ -98,6 +152,6 @@ def _fit(
             damped_trend=trend,
             seasonal="add" if season > 1 else None,
             seasonal_periods=season if season > 1 else None,
-        ).fit(disp=False, maxiter=200)
+        ).fit(start, disp=False, maxiter=200)
         score = result.aicc + 2 * logarithm * np.log(values if logarithm else 1).sum()
     return float(np.nan_to_num(score, nan=np.inf)), result, logarithm, trend, season

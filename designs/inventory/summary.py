@@ -9,12 +9,12 @@ import numpy as np
 from designs.inventory.comparison import RANDOM_PATHS, Trial, actual_path
 from designs.inventory.design import InventoryDesign
 from designs.reports.text import aligned, amount, percent, ratio
+from systems.supply.simulation import ChainRun
 
 
 def figures(trial: Trial, design: InventoryDesign) -> dict[str, float]:
     random = trial.random
     found = {
-        "nominal_cost": float(trial.scenarios["Nominal"].cost),
         "mean_cost": float(random.cost.mean()),
         "largest_cost_found": float(trial.extreme.cost.max()),
         "fill_rate": random.fill_rate,
@@ -22,8 +22,13 @@ def figures(trial: Trial, design: InventoryDesign) -> dict[str, float]:
         "share_breaking_stock_limits": float(random.breach.any(axis=(1, 2)).mean()),
         "share_clipped": float(random.clipped.any(axis=(1, 2)).mean()),
     }
+    return found | _path_costs(trial.scenarios, design)
+
+
+def _path_costs(runs: dict[str, ChainRun], design: InventoryDesign) -> dict[str, float]:
+    found = {"nominal_cost": float(runs["Nominal"].cost)}
     if actual := actual_path(design.demands):
-        run = trial.scenarios["Actual"]
+        run = runs["Actual"]
         found["actual_cost"] = float(design.flows.cost(run.orders, run.stock)[: actual[1]].sum())
     return found
 
@@ -31,6 +36,8 @@ def figures(trial: Trial, design: InventoryDesign) -> dict[str, float]:
 def comparison_table(design: InventoryDesign) -> list[list[str]]:
     ours, theirs = figures(design.trial, design), figures(design.rival_trial, design)
     rows = [["", "robust policy", "base stock"], ["guaranteed cost", amount(design.value), "none"]]
+    replanned = _path_costs(design.replanned, design) if design.replanned else {}
+    anew = ["replanned", ""]
     for label, key, show in (
         ("largest cost found in the set", "largest_cost_found", amount),
         ("cost at the forecast", "nominal_cost", amount),
@@ -42,7 +49,8 @@ def comparison_table(design: InventoryDesign) -> list[list[str]]:
     ):
         if key in ours:
             rows.append([label, show(ours[key]), show(theirs[key])])
-    return rows
+            anew.append(show(replanned[key]) if key in replanned else "")
+    return [[*row, cell] for row, cell in zip(rows, anew, strict=True)] if replanned else rows
 
 
 def order_table(design: InventoryDesign) -> list[list[str]]:
@@ -57,12 +65,13 @@ def guarantee(design: InventoryDesign) -> str:
         f"For all demand in the set, every limit holds and the {design.flows.horizon} periods cost "
         f"at most {amount(design.value)}. This was checked over the whole set."
     )
-    if design.sensitivity is not None:
+    if design.choices.sensitivity is not None:
         text += (
-            f" Beyond it, before clipping, no limit is broken by more than {design.sensitivity:g} "
+            " Beyond it, before clipping, no limit is broken by more than "
+            f"{design.choices.sensitivity:g} "
             "times the total demand outside the set."
         )
-    if design.lower_bound is not None and design.lower_bound > 1e-6 * design.value:
+    if design.lower_bound > 1e-6 * design.value:
         excess = max(math.ceil(1000 * (design.value / design.lower_bound - 1) - 1e-3), 0) / 10
         text += f" That is at most {excess:g}% above the best possible policy."
     return text
@@ -83,6 +92,11 @@ def remarks(design: InventoryDesign) -> list[str]:
     if any(each.envelope()[0].min() < -1e-9 for each in design.demands):
         lines.append(
             "The set is so wide that it holds negative demand, which makes the policy cautious."
+        )
+    if design.choices.replanning:
+        lines.append(
+            "The first orders suit a planner who plans anew each period. The guarantee is for the "
+            "saved policy, followed to the end, which holds more in reserve; see `arc backtest`."
         )
     if clipped := figures(design.trial, design)["share_clipped"]:
         lines.append(

@@ -8,19 +8,14 @@ import numpy as np
 import scipy.sparse as sp
 
 import arc
-from arc.arrays import number
 from arc.verification import TOLERANCE
-from designs.files.settings import choice
 from designs.inventory.demand import Demand
 from designs.inventory.design import InventoryDesign
 from designs.inventory.model import ChainModel
-from designs.inventory.shortage import explained
+from designs.inventory.packs import rounding_cost, stock_error
+from designs.inventory.planning import Choices, solve_chain
 from systems import Chain, simulate_chain
 from systems.supply.policies import AffinePolicy, Bends
-
-OBJECTIVES = ("worst-case", "expected")
-MOST_GAINS = 60_000
-MOST_SHORT_GAINS = 5_000_000  # where short rules can be proven optimal
 
 
 def design_policy(
@@ -30,13 +25,28 @@ def design_policy(
     *,
     breakpoints: Sequence[float] = (),
     sensitivity: float | None = None,
+    replanning: bool = False,
+    end: str = "stop",
     **options: Any,
 ) -> InventoryDesign:
     """Find the affine policy that keeps every limit for all demand in the set, at least cost.
 
-    `objective` is "worst-case" or "expected". With `breakpoints`, between -1 and 1, orders are
-    piecewise affine in each innovation. With `sensitivity`, no limit is broken by more than that
-    many times the total demand outside the set. `options` are those of `arc.Problem.solve`.
+    Parameters
+    ----------
+    demand
+        For a network, one for each of `chain.customers`.
+    objective
+        "worst-case" or "expected".
+    breakpoints
+        Places between -1 and 1 at which orders bend in each innovation.
+    sensitivity
+        No limit is broken by more than this many times the total demand outside the set.
+    replanning
+        With the expected cost: choose the first orders for a planner who plans anew each period.
+    end
+        "stop" lets stock run down at the horizon; "continue" keeps the pipelines filled.
+    options
+        Those of `arc.Problem.solve`.
 
     Examples
     --------
@@ -46,37 +56,10 @@ def design_policy(
     >>> round(design.value, 3), round(design.first_orders["shop"], 3)
     (60.0, 110.0)
     """
-    choice(objective, "objective", OBJECTIVES)
     demands = tuple(demand) if isinstance(demand, list | tuple) else (demand,)
-    if not isinstance(chain, Chain) or not all(isinstance(each, Demand) for each in demands):
-        raise arc.ModelError("design_policy takes a systems.Chain and a designs.Demand.")
-    flows = chain.flows(demands[0].horizon)
-    if len(demands) != len(flows.customers) or any(d.horizon != flows.horizon for d in demands):
-        raise arc.ModelError(
-            f"Give {len(flows.customers)} demand(s) of one horizon, one a customer."
-        )
-    gains = len(flows.routes) * len(demands) * flows.horizon * (flows.horizon - 1) // 2
-    short = objective == "worst-case" and all(
-        each.kind == "box" and not each.normal for each in demands
-    )
-    short = short and not np.size(breakpoints) and sensitivity is None
-    gains *= 1 + np.size(breakpoints)
-    if gains > (most := MOST_SHORT_GAINS if short else MOST_GAINS):
-        raise arc.ModelError(
-            f"The policy would have {gains:,} gains, past the limit of {most:,}. Shorten the "
-            "horizon."
-            + " The limit is far higher for the worst-case cost of a forecast with deviations."
-            * (not short)
-        )
-    model = ChainModel(flows, demands, breakpoints=breakpoints)
-    if sensitivity is not None:
-        model.bound_growth(number(sensitivity, "sensitivity"))
-    cost = model.cost(model.orders, model.stock)
-    goal = cost if objective == "worst-case" else model.expected_cost()
-    try:
-        solution = arc.Problem(cp.Minimize(goal), model.constraints).solve(**options)
-    except arc.InfeasibleError as error:
-        raise explained(error, model, options) from None
+    choices = Choices(objective, breakpoints, sensitivity, replanning, end)
+    model, cost, solution, charge = solve_chain(chain, demands, choices, options)
+    flows = model.flows
     rule = solution[model.orders]
     reactions = sp.csr_array(rule.gains.reshape(model.orders.size, -1))
     revealing = sp.block_diag([each.revealing for each in demands], format="csr")
@@ -89,29 +72,30 @@ def design_policy(
     policy = AffinePolicy(rule.nominal, forecast, reactions @ revealing, bends)
     worst = solution.worst_case(cost)
     if objective == "worst-case":
-        value = solution.value
-    elif worst.exact:
-        value = worst.value
+        value = solution.value - float(solution[charge])
     else:
-        value = _cost_bound(model, solution, options)
+        value = worst.value if worst.exact else _cost_bound(model, solution, options)
+    (least, most), (lowest, highest) = (
+        solution.envelope(model.orders),
+        solution.envelope(model.stock),
+    )
     design = InventoryDesign(
         chain=chain,
         demands=demands,
-        objective=objective,
         policy=policy,
         # Limits hold to the solver's tolerance, and cutting orders to them can cost as much again.
-        value=value * (1 + TOLERANCE),
+        value=value * (1 + TOLERANCE) + rounding_cost(flows),
+        choices=choices,
         worst_demand=solution.evaluate(model.demand, worst.scenario),
-        order_range=solution.envelope(model.orders),
-        stock_range=solution.envelope(model.stock),
+        order_range=(flows.in_packs(np.maximum(least, 0).T).T, -flows.in_packs(-most.T).T),
+        stock_range=(lowest - stock_error(flows), highest + stock_error(flows)),
         solution=solution,
-        sensitivity=sensitivity,
     )
     run = simulate_chain(flows, policy, design.worst_demand)
     if (
         run.clipped.any()
         or run.breach.any()
-        or run.cost > value + 1e-6 * max(abs(value), forecast.max())
+        or run.cost > design.value + 1e-6 * max(abs(value), forecast.max())
     ):
         raise arc.SolverError(
             "In simulation the policy breaks its own guarantee. Rescale the data."

@@ -15,6 +15,7 @@ class Flows:
     An order on route r takes draws[:, r] a unit from the stocks when it is placed, and reaches
     stage target[r] lead_time[r] periods later. Demand row k leaves stage customers[k].
     Per-period arrays are (stages, time) or (routes, time); `shares @ orders <= shared_capacity`.
+    A `pack_size` of 0 means any quantity.
     """
 
     stages: tuple[str, ...]
@@ -33,6 +34,7 @@ class Flows:
     order_cost: Array
     capacity: Array
     total_capacity: Array
+    pack_size: Array
     shared: tuple[str, ...]
     shares: Array
     shared_capacity: Array
@@ -53,6 +55,14 @@ class Flows:
         for _ in self.stages:
             depth = np.max((self.draws > 0) * (depth[self.target] + 1), axis=1)
         return depth
+
+    def in_packs(self, quantities: Array, down: bool = True) -> Array:
+        """Round quantities, whose last axis is for the routes, down or to the nearest whole pack."""
+        if not self.pack_size.any():
+            return quantities
+        size = np.where(self.pack_size > 0, self.pack_size, 1.0)
+        packs = np.floor(quantities / size + (1e-6 if down else 0.5))
+        return np.where(self.pack_size > 0, packs * size, quantities)
 
     def cost(self, orders: Array, stock: Array) -> Array:
         """Return the cost of each period, from its orders and closing stock."""

@@ -23,6 +23,15 @@ class Bends:
     revealing: Any
     gains: Any
 
+    def __post_init__(self) -> None:
+        # One order of summation, so that a reloaded policy gives the very same numbers.
+        self.__dict__.update(
+            {
+                name: sp.csr_array(getattr(self, name)).sorted_indices()
+                for name in ("revealing", "gains")
+            }
+        )
+
     def __call__(self, surprise: Array, rows: slice) -> Array:
         past = self.revealing @ surprise - self.knots[:, None, None]
         ramps = np.where(self.knots[:, None, None] >= 0, np.maximum(past, 0), np.minimum(past, 0))
@@ -45,7 +54,7 @@ class AffinePolicy:
     bends: Bends | None = None
 
     def __post_init__(self) -> None:
-        gains, horizon = sp.csr_array(self.gains), self.nominal.shape[1]
+        gains, horizon = sp.csr_array(self.gains).sorted_indices(), self.nominal.shape[1]
         row, column = gains.nonzero()
         if gains.shape != (self.nominal.size, self.forecast.size) or np.any(
             column % horizon >= row % horizon

@@ -19,6 +19,7 @@ class Situation:
     stock: Array
     under_way: Array
     shortfall: Array
+    orders: Array
 
 
 class OrderingPolicy(Protocol):
@@ -96,12 +97,17 @@ def simulate_chain(chain: Chain | Flows, policy: OrderingPolicy, demand: Any) ->
     # Upstream routes go first: what they deliver at once can be passed on in the same period.
     levels = [np.flatnonzero(depth == level) for level in np.unique(depth)[::-1]]
     for t in range(horizon):
-        wanted = policy.wanted(Situation(t, flat[..., :t], stock, under_way, shortfall))
-        placed = np.clip(wanted, 0, np.minimum(flows.capacity[:, t], left))
+        wanted = policy.wanted(
+            Situation(t, flat[..., :t], stock, under_way, shortfall, orders[..., :t])
+        )
+        placed = np.clip(
+            flows.in_packs(wanted, down=False), 0, np.minimum(flows.capacity[:, t], left)
+        )
         placed *= _rationed(placed, flows.shares, flows.shared_capacity[:, t])
         stock, under_way = stock + due[t], under_way - due[t]
         for level in levels:
             placed[:, level] *= _rationed(placed[:, level], flows.draws[:, level], stock)
+            placed[:, level] = flows.in_packs(placed)[:, level]
             stock -= placed[:, level] @ flows.draws[:, level].T
             for route in level:
                 stage, lead = flows.target[route], flows.lead_time[route]
@@ -113,7 +119,7 @@ def simulate_chain(chain: Chain | Flows, policy: OrderingPolicy, demand: Any) ->
         orders[..., t], clipped[..., t], closing[..., t] = placed, shortfall, stock
     breach = np.maximum(np.maximum(flows.min_stock - closing, closing - flows.max_stock), 0)
     noise = 1e-6 * max(np.abs(flat).max(), np.abs(closing).max())
-    clipped[np.abs(clipped) <= noise], breach[breach <= noise] = 0, 0
+    clipped[np.abs(clipped) <= noise + flows.pack_size[:, None] / 2], breach[breach <= noise] = 0, 0
     parts = (part.reshape(*batch, -1, horizon) for part in (orders, closing, clipped, breach))
     return ChainRun(flows, paths, *parts)
 

@@ -1,4 +1,6 @@
-"""A place that holds stock."""
+"""The parts of a supply chain."""
+
+from __future__ import annotations
 
 from dataclasses import KW_ONLY, dataclass, fields, replace
 from typing import Any, Self
@@ -9,6 +11,7 @@ from systems.checks import InputError, numbers, whole
 
 MOST_LEAD_TIME = 1000
 _QUANTITIES = ("capacity", "total_capacity", "max_stock", "min_stock", "initial_stock", "pipeline")
+SUPPLY = ("lead_time", "order_cost", "capacity", "total_capacity", "pipeline", "pack_size")
 
 
 class Checked:
@@ -44,7 +47,12 @@ class Checked:
         own["lead_time"] = whole(own["lead_time"], f"{self.place}: lead_time", 0, MOST_LEAD_TIME)
         own["pipeline"] = 0.0 if own["pipeline"] is None else own["pipeline"]
         self._check_numbers("order_cost", "capacity", "pipeline")
-        self._check_numbers("total_capacity", single=True)
+        self._check_numbers("total_capacity", "pack_size", single=True)
+        own["supplier"] = (
+            own["supplier"]
+            if isinstance(own["supplier"], str | None)
+            else self._amounts("supplier")
+        )
         if isinstance(own["pipeline"], float):
             own["pipeline"] = (own["pipeline"],) * own["lead_time"]
         if len(own["pipeline"]) != own["lead_time"]:
@@ -52,6 +60,24 @@ class Checked:
                 f"{self.place}: pipeline has {len(own['pipeline'])} entries but lead_time is "
                 f"{own['lead_time']}. Give one entry a period."
             )
+
+    def _amounts(self, key: str) -> dict[str, float]:
+        """Read a list of names, or a table of names and positive amounts."""
+        given = getattr(self, key)
+        table = dict.fromkeys(map(str, given), 1) if isinstance(given, list | tuple) else given
+        if not isinstance(table, dict) or not table:
+            raise InputError(
+                f"{self.place}: {key} must list names, or give an amount for each name."
+            )
+        amounts = numbers(list(table.values()), f"{self.place}: {key}")
+        if amounts.ndim != 1 or amounts.min() <= 0:
+            raise InputError(f"{self.place}: each amount in {key} must be a number above 0.")
+        return dict(zip(table, amounts.tolist(), strict=True))
+
+    def later(self, periods: int) -> dict[str, Any]:
+        """Return the lists that have an entry a period, without their first `periods`."""
+        lists = {key: value for key, value in vars(self).items() if isinstance(value, tuple)}
+        return {key: value[periods:] for key, value in lists.items() if key != "pipeline"}
 
     def scaled(self, factor: float) -> Self:
         """Return a copy with every quantity of goods multiplied by `factor`."""
@@ -81,6 +107,10 @@ class Stage(Checked):
         Negative for an initial backlog.
     pipeline
         The orders under way, the next to arrive first.
+    pack_size
+        Orders are whole multiples of it.
+    supplier
+        In a `Network`: a stage's name, or a bill of materials {stage: amount a unit}.
     """
 
     name: str
@@ -95,6 +125,8 @@ class Stage(Checked):
     max_stock: Any = None
     initial_stock: float = 0.0
     pipeline: Any = None
+    pack_size: float | None = None
+    supplier: Any = None
 
     def __post_init__(self) -> None:
         self._check_supply()
@@ -105,3 +137,54 @@ class Stage(Checked):
             raise InputError(
                 f"{self.place}: a negative min_stock allows backlog. Give a backlog_cost."
             )
+
+    def own_route(self, supplier: Any) -> Route:
+        settings = {key: getattr(self, key) for key in SUPPLY}
+        return _OwnRoute(self.name, self.name, supplier, **settings)
+
+
+@dataclass(frozen=True)
+class Route(Checked):
+    """One of several ways to supply the stage `to`. The other fields are as for a `Stage`."""
+
+    name: str
+    to: str
+    supplier: Any = None
+    _: KW_ONLY
+    lead_time: int = 0
+    order_cost: Any = 0.0
+    capacity: Any = None
+    total_capacity: float | None = None
+    pipeline: Any = None
+    pack_size: float | None = None
+
+    def __post_init__(self) -> None:
+        self._check_supply()
+
+    @property
+    def parts(self) -> dict[str, float]:
+        """What a unit takes from each stage."""
+        return {self.supplier: 1.0} if isinstance(self.supplier, str) else self.supplier or {}
+
+
+class _OwnRoute(Route):
+    @property
+    def place(self) -> str:
+        return f'stage "{self.name}"'
+
+
+@dataclass(frozen=True)
+class SharedCapacity(Checked):
+    """A limit on several stages' or routes' orders together: a list, or {name: use a unit}."""
+
+    name: str
+    uses: Any
+    capacity: Any
+
+    def __post_init__(self) -> None:
+        self.__dict__["uses"] = self._amounts("uses")
+        self._check_numbers("capacity")
+
+    @property
+    def place(self) -> str:
+        return f'shared capacity "{self.name}"'

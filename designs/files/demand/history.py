@@ -62,6 +62,10 @@ class History:
         """Return the labels of the periods after the last."""
         return [self.calendar.label(int(self.periods[-1]) + 1 + k) for k in range(count)]
 
+    def extended(self, values: Array) -> "History":
+        periods = np.r_[self.periods, self.periods[-1] + 1 + np.arange(len(values))]
+        return History(self.name, np.r_[self.values, values], periods, self.calendar, self.notes)
+
     def first(self, count: int) -> "History":
         return History(
             self.name, self.values[:count], self.periods[:count], self.calendar, self.notes

@@ -150,7 +150,13 @@ def _tall(grid: Grid) -> Table:
         and not any(is_number(rows[data[0]][k]) for k in numeric)
     ):
         del data[0]
-    above = [i for i in range(data[0] - 1, -1, -1) if all(rows[i][k] != "" for k in numeric)]
+    # A header may leave one column unnamed, as for an index, but a title names hardly any.
+    named = [[rows[i][k] != "" for k in numeric] for i in range(data[0])]
+    above = [
+        i
+        for i in reversed(range(data[0]))
+        if sum(named[i]) >= max(len(numeric) - 1, 1) and (all(named[i]) or i == data[0] - 1)
+    ]
     heading = next((i for i in above if not set(as_text(rows[i][-1])) <= set("-=:")), None)
     header = [""] * width if heading is None else rows[heading]
     if (

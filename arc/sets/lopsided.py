@@ -1,0 +1,58 @@
+"""Budget sets with less room below than above: {-below <= z <= above, sum |z| <= gamma above}."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from arc.arrays import Array, Shape, spread
+from arc.conic.affine import Affine
+from arc.conic.program import Program
+from arc.sets.base import UncertaintySet
+from arc.sets.directions import Directions
+from arc.sets.region import Region
+
+
+@dataclass(frozen=True, eq=False)
+class Lopsided(UncertaintySet):
+    """The same as `Budget & Box`, in closed form."""
+
+    gamma: float
+    below: Array
+    above: float
+
+    def _build(self, shape: Shape) -> Region:
+        below = spread(self.below, shape, "below")
+        return LopsidedRegion(
+            0 * below, np.full(len(below), self.above), below, self.gamma * self.above
+        )
+
+
+@dataclass(eq=False)
+class LopsidedRegion(Region):
+    center: Array
+    scale: Array
+    below: Array
+    total: float
+
+    def argmax(self, directions: Array) -> Array:
+        order = np.argsort(-np.abs(directions), axis=1)
+        room = np.take_along_axis(np.where(directions > 0, self.scale, self.below), order, axis=1)
+        taken = np.clip(self.total - (np.cumsum(room, axis=1) - room), 0, room)
+        return np.sign(directions) * np.take_along_axis(taken, np.argsort(order, axis=1), axis=1)
+
+    def bound(self, program: Program, directions: Directions) -> Affine:
+        values, row, own = directions.values, directions.row, directions.coordinate
+        level = program.variables(directions.count, nonneg=True)
+        excess = program.variables(len(values), nonneg=True)
+        program.nonneg(excess - (values - level[row]) * self.scale[own])
+        program.nonneg(excess + (values + level[row]) * self.below[own])
+        return level * self.total + excess.totals(row, directions.count)
+
+    def constrain(self, program: Program, offset: Affine) -> None:
+        program.nonneg(Affine.stack([offset + self.below, -offset + self.scale]))
+        program.nonneg(-program.absolute(offset).total() + self.total)
+
+    def contains(self, offset: Array, tolerance: float) -> bool:
+        slack = tolerance * self.scale.max()
+        within = np.all((offset >= -self.below - slack) & (offset <= self.scale + slack))
+        return bool(within and np.abs(offset).sum() <= self.total + slack)
