@@ -26,16 +26,16 @@ CAPACITY = {
 DEFAULT = {"objective": "expected", "replanning": True, "end": "continue"}
 PLAIN = DEFAULT | {"replanning": False}
 VARIANTS = {  # choices, set, coverage, periods between plans, reserve
-    "default": (DEFAULT, "ellipsoid", 0.95, 1, 1.0),
-    "reserve 0.5": (DEFAULT, "ellipsoid", 0.95, 1, 0.5),
-    "reserve 2": (DEFAULT, "ellipsoid", 0.95, 1, 2.0),
-    "expected, ellipsoid": (PLAIN, "ellipsoid", 0.95, 1, 1.0),
-    "expected, coverage 0.8": (PLAIN, "ellipsoid", 0.8, 1, 1.0),
-    "expected, box": (PLAIN, "box", 0.95, 1, 1.0),
-    "expected, budget": (PLAIN, "budget", 0.95, 1, 1.0),
-    "worst-case": (PLAIN | {"objective": "worst-case"}, "ellipsoid", 0.95, 1, 1.0),
-    "yearly, continue": (PLAIN, "ellipsoid", 0.95, 12, 1.0),
-    "yearly, stop": (PLAIN | {"end": "stop"}, "ellipsoid", 0.95, 12, 1.0),
+    "default": (DEFAULT, "ellipsoid", 0.95, 1, 2.0),
+    "reserve 1": (DEFAULT, "ellipsoid", 0.95, 1, 1.0),
+    "reserve 3": (DEFAULT, "ellipsoid", 0.95, 1, 3.0),
+    "expected, ellipsoid": (PLAIN, "ellipsoid", 0.95, 1, 2.0),
+    "expected, coverage 0.8": (PLAIN, "ellipsoid", 0.8, 1, 2.0),
+    "expected, box": (PLAIN, "box", 0.95, 1, 2.0),
+    "expected, budget": (PLAIN, "budget", 0.95, 1, 2.0),
+    "worst-case": (PLAIN | {"objective": "worst-case"}, "ellipsoid", 0.95, 1, 2.0),
+    "yearly, continue": (PLAIN, "ellipsoid", 0.95, 12, 2.0),
+    "yearly, stop": (PLAIN | {"end": "stop"}, "ellipsoid", 0.95, 12, 2.0),
 }
 
 

@@ -50,7 +50,7 @@ def costs(name: str, periods: int) -> tuple[np.ndarray, np.ndarray]:
 
 def run() -> None:
     for name, (*_, optimum) in CHAINS.items():
-        ours, best = costs(name, 990)
+        ours, best = costs(name, 600)
         error = np.std((ours - best).reshape(30, -1).mean(axis=1), ddof=1) / 30**0.5
         excess = f"{ours.mean() / best.mean() - 1:.1%} +/- {error / best.mean():.1%}"
         print(f"Clark-Scarf, {name}: {ours.mean():.2f} a period, {excess} above the optimal policy")

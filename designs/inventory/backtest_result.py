@@ -112,7 +112,7 @@ class Backtest:
                     "dot" if name == "hindsight" else "solid",
                 )
         charts.line(figure, cells[1], labels, run.demand.sum(axis=0), "demand", "black", "dash")
-        return figure.update_xaxes(type="category", nticks=12, matches="x")
+        return figure.update_xaxes(type="category", nticks=12)
 
     def save(self, folder: str | Path) -> dict[str, Path]:
         """Write the report and each period's figures into `folder`, and return their paths."""

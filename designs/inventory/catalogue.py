@@ -203,7 +203,16 @@ def save_summary(results: dict[str, dict[str, Any]], title: str, stem: Path) -> 
     sheet = [[*header, "policy", "remarks"], *rows]
     table = [header, *([name, *map(shown, keys, values)] for name, values in done.items())]
     noted = [["item", "remarks"], *([name, text] for name, text in remarks.items() if text)]
-    sections = [Section("Items", ["Click a heading to sort."], table)]
+    sections = [
+        Section(
+            "Items",
+            [
+                "Click a heading to sort. A design's figures are for its saved policy, "
+                "followed to the end."
+            ],
+            table,
+        )
+    ]
     sections += [Section("Failures and remarks", table=noted)] * (len(noted) > 1)
     tiles = [("items done", f"{len(done):,}"), ("items failed", f"{len(results) - len(done):,}")]
     return {

@@ -103,11 +103,15 @@ class ChainModel:
         ]
 
     def likely_constraints(self, deviations: float) -> list[Any]:
-        """Keep promises over the whole set, but physical limits only to some standard deviations."""
+        """Keep promises and capacities over the whole set, and the rest only to some deviations.
+
+        The rest says that no order or upstream stock is negative.
+        """
         pairs = zip(self.demands, self.innovations, strict=True)
         near = Terms({e: arc.Ball(deviations * d.spread)._region(e.shape) for d, e in pairs})
         constraints = list(self.helpers)
         for limit, promised in zip(self.limits, self.promises(), strict=True):
+            promised = np.isfinite(limit.values) if limit.key.endswith("capacity") else promised
             body, physical = limit.constraint.expr, np.isfinite(limit.values) & ~promised
             constraints += [body[promised] <= 0] if promised.any() else []
             constraints += [Supremum(body[physical], near) <= 0] if physical.any() else []

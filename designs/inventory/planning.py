@@ -19,9 +19,9 @@ from systems import Chain
 MOST_GAINS = 60_000
 MOST_SHORT_GAINS = 5_000_000  # where short rules can be proven optimal
 
-# A planner who replans meets a physical limit by cutting that period's order. Reserving for this
-# many standard deviations is enough; docs/backtests.md has the evidence.
-RESERVE = 1.0
+# A planner who replans can cut an order when stock upstream runs short. Reserving for this many
+# standard deviations did best in docs/backtests.md.
+RESERVE = 2.0
 
 
 @dataclass(frozen=True)

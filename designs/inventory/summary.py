@@ -88,7 +88,7 @@ def actual_in_set(design: InventoryDesign) -> bool | None:
 
 
 def remarks(design: InventoryDesign) -> list[str]:
-    lines = [note for each in design.demands for note in each.notes]
+    lines = list(dict.fromkeys(note for each in design.demands for note in each.notes))
     if any(each.envelope()[0].min() < -1e-9 for each in design.demands):
         lines.append(
             "The set is so wide that it holds negative demand, which makes the policy cautious."

@@ -157,7 +157,9 @@ def _tall(grid: Grid) -> Table:
         for i in reversed(range(data[0]))
         if sum(named[i]) >= max(len(numeric) - 1, 1) and (all(named[i]) or i == data[0] - 1)
     ]
-    heading = next((i for i in above if not set(as_text(rows[i][-1])) <= set("-=:")), None)
+    heading = next(
+        (i for i in above if not set("".join(map(as_text, rows[i]))) <= set("-=:")), None
+    )
     header = [""] * width if heading is None else rows[heading]
     if (
         heading is not None
