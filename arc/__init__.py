@@ -1,6 +1,6 @@
 """Adjustable robust optimisation: a CVXPY model becomes robust by saying what is uncertain."""
 
-from arc import sos
+from arc import geometric, nonlinear, sos
 from arc.beyond import globalized, sensitivity
 from arc.compound import using
 from arc.errors import (
@@ -57,8 +57,10 @@ __all__ = [
     "chance",
     "expectation",
     "fit_set",
+    "geometric",
     "globalized",
     "nominal",
+    "nonlinear",
     "past",
     "sensitivity",
     "sos",

@@ -21,7 +21,7 @@ _BISECTIONS = 12
 _MOST_DELETIONS = 40
 
 
-def explain(model: Model, solve: Solve) -> InfeasibleError:
+def explanation(model: Model, solve: Solve) -> InfeasibleError:
     fraction = largest_fraction(model, solve) if model.geometry.size else 0.0
     # If the nominal problem is infeasible, its conflict is the one to mend first.
     shown = (

@@ -15,12 +15,12 @@ from arc.compound import Compound, parts_of
 from arc.conic.outcome import Settings
 from arc.conic.scaling import scaled
 from arc.conic.through_cvxpy import state
-from arc.errors import ArcError, IntractableError, ModelError
+from arc.errors import ArcError, InfeasibleError, IntractableError, ModelError
 from arc.expansion.space import Space
 from arc.expansion.tree import Holds
 from arc.expansion.walker import Walker
 from arc.growth.search import solve_by_growth
-from arc.infeasibility import explain
+from arc.infeasibility import explanation
 from arc.model import Model, build_model
 from arc.refinement import refined
 from arc.solution import Solution
@@ -102,6 +102,7 @@ class Problem:
         *,
         gap: float = 1e-6,
         scale: float = 1.0,
+        explain: bool = True,
         progress: Callable[[str], None] | None = None,
         **solver_options: Any,
     ) -> Solution:
@@ -121,6 +122,8 @@ class Problem:
             this share of the optimum. With 0, every gain is used from the start.
         scale
             Multiplies the size of every set, about its nominal point.
+        explain
+            If there is no solution, spend further solves on finding the cause.
         progress
             Called with a short message at each step.
         """
@@ -131,7 +134,7 @@ class Problem:
         gap = number(gap, "gap")
         variables = [link.expression for link in model.space.variables.values()]
         try:
-            solution = _solve(model, walker, settings, refine, gap, self._gains_used)
+            solution = _solve(model, walker, settings, refine, gap, self._gains_used, explain)
         except ArcError:
             for variable in variables:
                 variable.save_value(None)
@@ -149,11 +152,14 @@ def _solve(
     refine: bool,
     gap: float,
     start: Sequence[Sparse] | None,
+    explain: bool,
 ) -> Solution:
     first = solve_by_growth(model, settings, gap, start)
     if first.outcome.status == "infeasible":
+        if not explain:
+            raise InfeasibleError("No decision meets the constraints over the whole set.")
         settings.report("no solution; finding the cause")
-        raise explain(
+        raise explanation(
             model, lambda variant: solve_by_growth(variant, settings, gap, first.lifting.patterns)
         )
     verified = verified_solution(first, settings)

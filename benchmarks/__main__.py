@@ -13,6 +13,7 @@ NAMES = (
     "clark_scarf",
     "backtests",
     "catalogue",
+    "fleury",
 )
 
 if __name__ == "__main__":

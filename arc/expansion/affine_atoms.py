@@ -55,7 +55,7 @@ def expand_affine(node: Any, args: list[Any], space: Space) -> Polynomial | None
         return Polynomial.stack(parts).totals(np.tile(np.arange(node.size), len(parts)), node.size)
     if isinstance(node, NegExpression):
         return -args[0]
-    if any(kind.__name__ in _REARRANGING for kind in type(node).__mro__):
+    if is_rearranging(node):
         return _rearranged(node, args)
     if isinstance(node, Sum):
         return args[0].totals(reduced_into(node), node.size)
@@ -77,10 +77,19 @@ def expand_affine(node: Any, args: list[Any], space: Space) -> Polynomial | None
     return None
 
 
-def _rearranged(node: Any, args: list[Any]) -> Polynomial:
+def is_rearranging(node: Any) -> bool:
+    return any(kind.__name__ in _REARRANGING for kind in type(node).__mro__)
+
+
+def rearranged_entries(node: Any) -> Array:
+    """Return where each entry comes from, counting all arguments' entries from 1; 0 for a zero."""
     starts = np.cumsum([1] + [arg.size for arg in node.args])
     labels = [places(a.shape) + float(start) for a, start in zip(node.args, starts, strict=False)]
-    source = np.rint(numeric(node, labels)).astype(int).ravel()
+    return np.rint(numeric(node, labels)).astype(int).ravel()
+
+
+def _rearranged(node: Any, args: list[Any]) -> Polynomial:
+    source = rearranged_entries(node)
     stacked = Polynomial.stack([as_polynomial(value) for value in args])
     if source.all():
         return stacked[source - 1]
@@ -111,7 +120,7 @@ def _product(node: Any, args: list[Any], space: Space) -> Polynomial:
         if not isinstance(right, Polynomial):
             matrix = _flat(right, node.args[1].shape[0])
             return left.mapped(sp.kron(sp.eye_array(rows), matrix.T))
-    first, second, target = (index.ravel() for index in np.broadcast_arrays(*_pairs(node)))
+    first, second, target = product_entries(node)
     if not isinstance(left, Polynomial):
         return right[second].totals(target, node.size, dense(left).ravel()[first])
     if not isinstance(right, Polynomial):
@@ -127,6 +136,10 @@ def _product(node: Any, args: list[Any], space: Space) -> Polynomial:
 
 def _flat(constant: Any, rows: int = 1) -> Sparse:
     return sp.csr_array(constant.reshape(rows, -1), dtype=float)
+
+
+def product_entries(node: Any) -> list[Array]:
+    return [index.ravel() for index in np.broadcast_arrays(*_pairs(node))]
 
 
 def _pairs(node: Any) -> tuple[Array, Array, Array]:

@@ -13,6 +13,7 @@ from arc.arrays import Array, Sparse, scale_rows
 from arc.conic.affine import Affine
 from arc.conic.program import Program
 from arc.sets.ball import BallRegion
+from arc.sets.box import BoxRegion
 from arc.sets.directions import Directions
 from arc.sets.ellipsoid import EllipsoidRegion
 from arc.sets.quadrics import Quadrics
@@ -57,6 +58,11 @@ class Geometry:
     @property
     def symmetric(self) -> bool:
         return all(region.symmetric for region in self.regions) and not self.center.any()
+
+    @property
+    def is_box(self) -> Array:
+        """Which regions are boxes."""
+        return np.array([isinstance(region, BoxRegion) for region in self.regions], dtype=bool)
 
     def parts(self) -> Iterator[tuple[Region, slice]]:
         for region, start, stop in zip(self.regions, self.starts, self.starts[1:], strict=False):

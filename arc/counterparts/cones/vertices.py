@@ -7,7 +7,6 @@ import numpy as np
 from arc.counterparts.cones.condition import Condition, Plan, Setting
 from arc.counterparts.cones.pointwise import impose_at
 from arc.counterparts.lifting import Lifting
-from arc.sets.box import BoxRegion
 from arc.sets.geometry import Geometry
 
 MOST_VERTICES = 4096
@@ -18,7 +17,7 @@ def suffices(setting: Setting) -> bool:
     """Say whether no monomial has two factors from one set, or from one side of a box."""
     geometry = setting.geometry
     owner = geometry.owner(np.arange(geometry.size))
-    is_box = np.array([isinstance(region, BoxRegion) for region in geometry.regions], dtype=bool)
+    is_box = geometry.is_box
     factor = np.where(is_box[owner], len(is_box) + np.arange(geometry.size), owner)
     products = map(
         setting.space.monomials.factors, setting.monomials[setting.monomials > geometry.size]
