@@ -107,6 +107,7 @@ if __name__ == "__main__":
         figure.add_trace(
             go.Scatterpolar(r=[*row, row[0]], theta=[*goals, "fuel"], name=f"least {name}"), 2, 1
         )
+    figure.update_polars(domain={"y": [0, 0.42]})
     figure.update_xaxes(title="Γ").update_layout(template="plotly_white", height=900).write_html(
         "aircraft.html"
     )

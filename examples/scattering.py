@@ -43,7 +43,7 @@ COST = (lambda x: solved(tuple(x))[1], lambda x: solved(tuple(x))[2])
 def designs():
     nominal = arc.nonlinear.minimize(COST, START, max_evaluations=300)
     return nominal, arc.nonlinear.minimize(
-        COST, nominal.x, errors=arc.Ball(0.07), max_evaluations=2000
+        COST, nominal.x, errors=arc.Ball(0.07), max_evaluations=1500
     )
 
 

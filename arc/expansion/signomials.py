@@ -99,7 +99,7 @@ class SignomialReader:
             return finite(node.value, shown(node)).ravel().tolist()
         exponent = node.p if isinstance(node, Power) else None
         if isinstance(exponent, Uncertain):
-            raise _NotSignomial("write an uncertain exponent with arc.geometric.power")
+            raise ModelError("Write an uncertain exponent with arc.geometric.power.")
         if all(isinstance(entry, float) for arg in args for entry in arg):
             values = [
                 np.reshape(arg, child.shape) for arg, child in zip(args, node.args, strict=True)

@@ -38,7 +38,8 @@ class Bounds:
         values = (
             rows[..., 0].ravel() + sp.csr_array(rows[..., 1:].reshape(-1, self.x.size)) @ self.x
         )
-        return [cp.log_sum_exp(cp.reshape(values, rows.shape[:2], order="C"), axis=1) <= level]
+        # As shares of 1, because logarithms near zero give the solver no size to be accurate to.
+        return [cp.sum(cp.reshape(cp.exp(values - level), rows.shape[:2], order="C"), axis=1) <= 1]
 
     def by_chords(self, tables: Array, level: Any) -> list[Any]:
         """Replace each exp(s'z) by its chord over the range of s'z, which lies above it.

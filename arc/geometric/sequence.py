@@ -62,7 +62,9 @@ class Sequence:
             x, cp.hstack([cp.vec(u, order="C") for u in model.data] or [np.zeros(1)]), self.geometry
         )
         keys = [(index, part) for index in range(len(sums)) for part in self.parts[index]]
-        levels, slack = cp.Variable(len(keys)), cp.Variable(nonneg=True)
+        relaxed = np.array([len(each.large) > 1 for each in model.inequalities])
+        levels = cp.Variable(len(keys))
+        slack = cp.Variable(nonneg=True) if relaxed.any() else cp.Constant(0.0)
         constraints, linear, owners = (
             [model.equalities[:, 0] + model.equalities[:, 1:] @ x == 0],
             [],
@@ -79,10 +81,7 @@ class Sequence:
                 constraints += bounds.at_scenarios(tables, levels[k], self.scenarios[index, part])
         if linear:
             constraints.append(bounds.exponents(np.concatenate(linear)) <= levels[np.array(owners)])
-        sum_of, relaxed = (
-            np.array([index for index, _ in keys]),
-            np.array([len(each.large) > 1 for each in model.inequalities]),
-        )
+        sum_of = np.array([index for index, _ in keys])
         room, alone = (
             levels - relaxed[sum_of] * 1.0 * slack + MARGIN,
             np.bincount(sum_of)[sum_of] == 1,

@@ -51,7 +51,7 @@ class Result:
         return (
             f"Value {self.value:.7g}, largest violation {self.violation:.2g}, at x = {self.x}.\n"
             f"Method {self.method}, {self.evaluations:,} evaluations.{''.join(remarks)}\n"
-            "The design is a local optimum, and its worst cases were found by search."
+            "The result is local: the design and its worst cases were found by search."
         )
 
 

@@ -63,16 +63,12 @@ def solve_chain(
     if choices.replanning:
         # Those first orders may leave no policy for the whole set. Then the cautious ones stand.
         with contextlib.suppress(arc.InfeasibleError):
-            first = (
-                arc.nominal(model.orders)[:, 0]
-                == _first_orders(chain, demands, choices, options)[0]
-            )
-            return (
-                model,
-                cost,
-                arc.Problem(goal, [*model.constraints, first]).solve(**options),
-                charge,
-            )
+            orders = _first_orders(chain, demands, choices, options)[0]
+            # They meet a capacity only to the solver's accuracy, so they are held no more exactly.
+            first, play = arc.nominal(model.orders)[:, 0], 1e-5 * orders.max()
+            held = [first >= orders - play, first <= orders + play]
+            problem = arc.Problem(goal, [*model.constraints, *held])
+            return model, cost, problem.solve(**options), charge
     try:
         return model, cost, arc.Problem(goal, model.constraints).solve(**options), charge
     except arc.InfeasibleError as error:

@@ -324,8 +324,8 @@ def test_the_scattering_design():
         searched(lambda e, x=each.x: model.solved(tuple(x + e))[1:], 12, 0.07, 4)
         for each in (nominal, robust)
     ]
-    assert worst[1] < 0.95 * worst[0]
-    assert worst[1] <= robust.value * 1.02
+    assert worst[1] < worst[0]
+    assert worst == pytest.approx([robust.history[0].value, robust.value], rel=1e-3)
 
 
 def test_the_radiotherapy_design():

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import ROOT, browser_page, reference_chain
+from support import ROOT, browser_page, reference_chain, shared_data
 
 import designs
 from benchmarks.clark_scarf import costs
@@ -208,3 +208,9 @@ def test_a_killed_catalogue_resumes(command):
     )
     command(*arguments, "--out", "whole")
     assert results("killed") == results("whole")
+
+
+def test_first_orders_that_fill_a_capacity(command):
+    weekly = shared_data("demand", "Sales_Transactions_Dataset_Weekly.csv")
+    done = command("inventory", "--demand", weekly, "--item", "P271", "--json")
+    assert done.json["first_orders"]["plant"] == pytest.approx(4.098, abs=1e-3)
