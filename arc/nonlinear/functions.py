@@ -1,5 +1,6 @@
 """The user's functions of v = (x, p): counted, checked, remembered and differentiated."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
@@ -49,6 +50,8 @@ class Function:
                 f"{name} must be a function, or a pair of a function and its gradient."
             )
         self._known: dict[tuple[bool, bytes], Array] = {}
+        self._sizes: dict[bool, int] = {}
+        self._trusted = self.derivative is None
 
     def _apply(self, function: Callable[..., Any], points: Sequence[Array]) -> list[Array]:
         calls, keys = self.calls, [(function is self.function, v.tobytes()) for v in points]
@@ -66,15 +69,20 @@ class Function:
         )
         for key, v in new.items():
             try:
-                value = np.array(
-                    futures[key].result() if futures else function(*calls.arguments(v)), dtype=float
-                )
+                answer = futures[key].result() if futures else function(*calls.arguments(v))
+                kind = np.asarray(answer).dtype.kind
+                value = np.array(np.nan if kind == "c" else answer, dtype=float)
             except Exception as error:
                 raise self._failure(
                     f"raised {type(error).__name__}: {error}", v, function
                 ) from error
+            parts = answer if isinstance(answer, list | tuple) else [answer]
+            if any(np.asarray(part).dtype == bool for part in parts):
+                raise ModelError(f"{self.name} returned True or False. For a <= b, return a - b.")
             if not np.isfinite(value).all() or not value.size:
-                raise self._failure(f"returned {value}", v, function)
+                raise self._failure(f"returned {answer}", v, function)
+            if self._sizes.setdefault(key[0], value.size) != value.size:
+                raise ModelError(f"{self.name} must return as many values at every point.")
             self._known[key] = value.ravel()
         return [self._known[key] for key in keys]
 
@@ -91,6 +99,24 @@ class Function:
         """Return a row of values for each point."""
         return np.array(self._apply(self.function, points))
 
+    def _check_gradient(self, v: Array, matrix: Array) -> None:
+        """Compare it once with differences, since a wrong one would hide the worst case."""
+        self._trusted = True
+        step = 1e-6 * self.calls.scale * np.random.default_rng(0).uniform(0.5, 1, len(v))
+        step = np.where(v + 2 * step > self.calls.upper, -step, step)
+        near, far = np.diff(self.values([v, v + step, v + 2 * step]), axis=0)
+        # Where the two differences disagree, noise or curvature decides, and they prove nothing.
+        steady = (np.abs(near - far) < 0.01 * np.abs(near)) & (
+            np.abs(near) > 1e-12 * np.abs(self.values([v])[0])
+        )
+        if np.any(steady & (np.abs(matrix @ step - near) > 0.1 * np.abs(near))):
+            warnings.warn(
+                f"The gradient of {self.name.lower()} disagrees with its differences, so worst cases "
+                "may be missed. Correct it, or leave it out.",
+                RuntimeWarning,
+                stacklevel=2,
+            )
+
     def jacobian(
         self, v: Array, columns: Array, random: np.random.Generator | None = None
     ) -> Array:
@@ -101,6 +127,8 @@ class Function:
                 raise ModelError(
                     f"The gradient of {self.name.lower()} must have {len(v)} entries a value: x, then p."
                 )
+            if not self._trusted:
+                self._check_gradient(v, matrix.reshape(-1, len(v)))
             return matrix.reshape(-1, len(v))[:, columns]
         steps = 3e-8 * np.maximum(np.abs(v), self.calls.scale)[columns]
         steps = np.where(v[columns] + steps > self.calls.upper[columns], -steps, steps)

@@ -4,13 +4,14 @@ import functools
 import math
 from collections.abc import Callable
 from concurrent.futures import Executor
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy.stats import qmc
 
 from arc.arrays import Array, finite, number, whole
-from arc.errors import ModelError
+from arc.errors import ModelError, UnboundedError
 from arc.nonlinear.benders import by_benders
 from arc.nonlinear.explore import Assessment, Explorer
 from arc.nonlinear.functions import BudgetSpent
@@ -88,7 +89,7 @@ def minimize(
     for (name, choices), value in zip(known.items(), (objective, method, solver), strict=True):
         if value not in choices:
             raise ModelError(f"{name} cannot be {value!r}. Choose from {', '.join(choices)}.")
-    if x0.ndim != 1 or (solver == "scipy" and len(x0) > MOST_DENSE):
+    if x0.ndim != 1 or not x0.size or (solver == "scipy" and len(x0) > MOST_DENSE):
         raise ModelError(
             f'x0 must be a flat vector; past {MOST_DENSE:,} entries, use solver="ipopt".'
         )
@@ -188,6 +189,16 @@ class _Run:
         # Benders may also stop at a robust point that is needlessly cautious.
         if repair or self.method == "benders":
             found, converged = by_scenarios(explorer, found.x, tolerance, self._report)
+        # Steps and tolerances were sized for the start. Far from it, they are sized anew.
+        while np.any(np.abs(found.x) > 30 * explorer.model.scale):
+            if np.any(np.abs(found.x) > 1e12 * self.model.scale):
+                raise UnboundedError(
+                    f"The cost is still falling at x = {found.x}. Give `bounds`, or check its sign."
+                )
+            model = replace(self.model, scale=np.maximum(explorer.model.scale, np.abs(found.x)))
+            explorer = Explorer(model, found.x, explorer.random)
+            sound = method if self.method == "scenarios" else by_scenarios
+            found, converged = sound(explorer, found.x, tolerance, self._report)
         self.ends.append((found, self._path, converged, repair))
         self._explorer = None
 

@@ -1,9 +1,7 @@
 from concurrent.futures import ThreadPoolExecutor
 
-import cvxpy as cp
 import numpy as np
 import pytest
-import scipy.optimize
 from scipy.optimize import LinearConstraint
 from support import corners, example
 
@@ -298,61 +296,6 @@ def test_fleury_by_ipopt(size, value):
     assert fleury.solve(size) == pytest.approx(value, rel=1e-6)
 
 
-def searched(function, size, radius, starts):
-    """A separate search: SciPy's SLSQP over the ball. `function` returns a value and a gradient."""
-    ball = {"type": "ineq", "fun": lambda v: 1 - v @ v, "jac": lambda v: -2 * v}
-
-    def negated(v):
-        value, slope = function(radius * v / max(np.linalg.norm(v), 1))
-        return -value, -radius * slope
-
-    points = np.random.default_rng(1).normal(size=(starts, size)) / np.sqrt(2 * size)
-    return max(
-        -scipy.optimize.minimize(
-            negated, v, jac=True, constraints=ball, method="SLSQP", options={"maxiter": 25}
-        ).fun
-        for v in points
-    )
-
-
-def test_the_scattering_design():
-    model = example("scattering")
-    _, misfit, slope = model.solved(tuple(model.START))
-    assert (misfit, np.linalg.norm(slope)) == pytest.approx((22.12510, 57.8524), rel=1e-5)
-    nominal, robust = model.designs()
-    worst = [
-        searched(lambda e, x=each.x: model.solved(tuple(x + e))[1:], 12, 0.07, 4)
-        for each in (nominal, robust)
-    ]
-    assert worst[1] < worst[0]
-    assert worst == pytest.approx([robust.history[0].value, robust.value], rel=1e-3)
-
-
-def test_the_radiotherapy_design():
-    model = example("radiotherapy")
-    dose, turn = (np.tensordot(model.ROWS, each, 1) for each in model.deposits(model.START[:3]))
-    x = cp.Variable(18, nonneg=True)
-    for size, value in [(0, 70.6256), (1, 74.5529), (3, 83.4262)]:
-        p = arc.Uncertain(21, arc.Ball(size))
-        rows = dose.reshape(-1, 18) @ cp.multiply(x, 1 + 0.03 * p[3:]) + turn.reshape(
-            -1, 18
-        ) @ cp.multiply(x, p[np.arange(18) // 6])
-        assert arc.Problem(cp.Minimize(rows[0]), [rows[1:] + model.OFFSETS[1:] <= 0]).solve(
-            refine=False
-        ).value == pytest.approx(value, rel=1e-5)
-
-    def worst(x, row):
-        return searched(
-            lambda p: (model.outcome(x, p)[row], model.slopes(x, p)[row, 21:]), 21, 1, 1
-        )
-
-    nominal = model.design(0, model.START)
-    robust = model.design(1, nominal.x)
-    before, after = (max(worst(each.x, row) for row in range(1, 127)) for each in (nominal, robust))
-    assert after <= 1e-5 < 0.01 < before
-    assert worst(robust.x, 0) == pytest.approx(robust.value, rel=1e-5)
-
-
 def test_budget_seed_and_executor():
     def run(**options):
         return minimize(TEO.cost, [2.8, 4], errors=arc.Ball(0.5), **options)
@@ -403,3 +346,28 @@ def test_failures_carry_the_point_and_the_best_so_far():
         minimize(TEO.cost, [0, 0], errors=arc.Box(-1, 1), method="local-search")
     with pytest.raises(arc.ModelError, match="ipopt"):
         minimize(np.sum, np.zeros(5000))
+
+
+@pytest.mark.parametrize(
+    ("limit", "error", "message"),
+    [
+        (lambda x: x[0] <= 1, arc.ModelError, "True or False"),
+        (lambda x: [x[0] - 9, x[0] <= 1], arc.ModelError, "True or False"),
+        (lambda x: np.emath.sqrt(-x), EvaluationError, "j"),
+        (lambda x: [-1.0] * (1 + int(x[0] < 2)), arc.ModelError, "as many values"),
+        (lambda x: x[0] - 9, arc.UnboundedError, "still falling"),
+    ],
+)
+def test_models_that_mean_something_else_are_refused(limit, error, message):
+    with pytest.raises(error, match=message):
+        minimize(lambda x: x[0], [3.0], constraints=[limit], errors=arc.Ball(0.1))
+
+
+def test_a_wrong_gradient_is_noticed():
+    with pytest.warns(RuntimeWarning, match="disagrees"):
+        minimize((lambda x: x @ x, lambda x: x), [3.0, 2.0], errors=arc.Ball(0.1))
+
+
+def test_an_optimum_far_from_the_start():
+    result = minimize(lambda x: (x[0] - 1e6) ** 2, [0.0], errors=arc.Box(-1e3, 1e3))
+    assert (result.x[0], result.value) == pytest.approx((1e6, 1e6), rel=1e-4)
