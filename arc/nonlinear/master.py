@@ -40,13 +40,15 @@ def solve_master(
         return np.r_[values, model.A @ x - model.b] / sizes + MARGIN * ~is_cost
 
     def slopes(w: Array) -> Array:
-        rows = [cut.condition.by_design(design(w), cut.z)[cut.component] for cut in cuts]
+        x = design(w)
+        rows = [cut.condition.by_design(x, cut.z)[cut.component] for cut in cuts]
         return np.column_stack(
             [-np.vstack([*rows, model.A]) * model.scale / sizes[:, None], is_cost, ~is_cost]
         )
 
     def merit(x: Array) -> tuple[float, float]:
-        return float(levels(x)[is_cost].max()), float(levels(x)[~is_cost].max(initial=0))
+        at_x = levels(x)
+        return float(at_x[is_cost].max()), float(at_x[~is_cost].max(initial=0))
 
     cost = np.r_[np.zeros(n), 1, penalty]
     room: Any = {

@@ -117,7 +117,7 @@ def minimize(
         "benders": by_benders,
         "local-search": functools.partial(by_local_search, gradient_free=gradient_free),
     }
-    run, random = _Run(model, method, progress), np.random.default_rng(seed)
+    run, random = _Run(model, method, sound, progress), np.random.default_rng(seed)
     try:
         for start in _starts(model, x0, whole(starts, "starts", 1), random):
             run.attempt(
@@ -164,8 +164,10 @@ def _rank(found: Assessment) -> tuple[float, float]:
 class _Run:
     """`ends` holds, for each start, its design, path, and whether it converged and was repaired."""
 
-    def __init__(self, model: Model, method: str, progress: Callable[[str], None] | None) -> None:
-        self.model, self.method, self.progress = model, method, progress
+    def __init__(
+        self, model: Model, method: str, sound: Any, progress: Callable[[str], None] | None
+    ) -> None:
+        self.model, self.method, self.sound, self.progress = model, method, sound, progress
         self.ends: list[tuple[Assessment, list[Assessment], bool, bool]] = []
         self._path: list[Assessment] = []
         self._explorer: Explorer | None = None
@@ -188,7 +190,7 @@ class _Run:
         repair = found.excess > MARGIN and self.method != "scenarios"
         # Benders may also stop at a robust point that is needlessly cautious.
         if repair or self.method == "benders":
-            found, converged = by_scenarios(explorer, found.x, tolerance, self._report)
+            found, converged = self.sound(explorer, found.x, tolerance, self._report)
         # Steps and tolerances were sized for the start. Far from it, they are sized anew.
         while np.any(np.abs(found.x) > 30 * explorer.model.scale):
             if np.any(np.abs(found.x) > 1e12 * self.model.scale):
@@ -197,8 +199,7 @@ class _Run:
                 )
             model = replace(self.model, scale=np.maximum(explorer.model.scale, np.abs(found.x)))
             explorer = Explorer(model, found.x, explorer.random)
-            sound = method if self.method == "scenarios" else by_scenarios
-            found, converged = sound(explorer, found.x, tolerance, self._report)
+            found, converged = self.sound(explorer, found.x, tolerance, self._report)
         self.ends.append((found, self._path, converged, repair))
         self._explorer = None
 
